@@ -1,0 +1,1 @@
+"""Filters and identification methods, written against one small model protocol."""

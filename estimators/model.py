@@ -1,0 +1,52 @@
+"""What an estimator needs from a model."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+class Model(Protocol):
+    """A system dx/dt = f(t, x, u, p), y = h(t, x, u, p), held at one operating point.
+
+    x are the n states, u the known inputs, p the k quantities to estimate and y the m outputs.
+    Returned arrays belong to the caller.
+    """
+
+    @property
+    def state_names(self) -> tuple[str, ...]: ...
+
+    @property
+    def input_names(self) -> tuple[str, ...]: ...
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]: ...
+
+    @property
+    def output_names(self) -> tuple[str, ...]: ...
+
+    def initial_state(self) -> Array:
+        """Return the model's own start values, shape (n,)."""
+
+    def set_point(self, time: float, state: Array, inputs: Array, parameters: Array) -> None:
+        """Move to an operating point. Time may go backwards."""
+
+    def step(self, duration: float) -> Array:
+        """Integrate with inputs and parameters held; move to the new state and return it."""
+
+    def derivatives(self) -> Array:
+        """Return f, shape (n,)."""
+
+    def outputs(self) -> Array:
+        """Return h, shape (m,)."""
+
+    def state_jacobian(self) -> Array:
+        """Return [df/dx, df/dp], shape (n, n + k)."""
+
+    def output_jacobian(self) -> Array:
+        """Return [dh/dx, dh/dp], shape (m, n + k)."""
+
+    def input_jacobian(self) -> Array:
+        """Return [df/du; dh/du], shape (n + m, number of inputs)."""

@@ -1,0 +1,53 @@
+"""The per-user cache of built and unpacked FMUs, addressed by content."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from fmus.atomic import atomic_path
+from postcapture.errors import PostcaptureError
+
+
+def cache_folder() -> Path:
+    """Return POSTCAPTURE_CACHE if it is set, else the user's cache folder."""
+    return Path(os.environ.get("POSTCAPTURE_CACHE") or user_cache_path("postcapture")).absolute()
+
+
+def content_key(*parts: str | bytes) -> str:
+    """Hash everything that a cached entry depends on."""
+    digest = hashlib.sha256()
+    for part in parts:
+        data = part.encode() if isinstance(part, str) else part
+        digest.update(len(data).to_bytes(8, "little") + data)
+    return digest.hexdigest()[:32]
+
+
+def files_key(root: Path, patterns: Iterable[str] = ("*.mo",)) -> str:
+    """Hash one file, or the names and contents of the matching files below a folder."""
+    if root.is_file():
+        return content_key(root.read_bytes())
+    files = sorted({file for pattern in patterns for file in root.rglob(pattern)})
+    return content_key(
+        *(part for file in files for part in (file.relative_to(root).as_posix(), file.read_bytes()))
+    )
+
+
+def cached(key: str, name: str, build: Callable[[Path], None]) -> Path:
+    """Return the cached file or folder `name`; `build(path)` creates it if it is absent."""
+    entry = cache_folder() / key / name
+    if entry.exists():
+        return entry
+    try:
+        with atomic_path(entry) as scratch:
+            build(scratch)
+    except OSError as error:
+        # Another process may have finished the same folder first.
+        if not entry.exists():
+            raise PostcaptureError(
+                f"cannot write the cache entry {entry}: {error.strerror or error}. "
+                "Set POSTCAPTURE_CACHE to a writable folder with free space."
+            ) from error
+    return entry

@@ -1,0 +1,1 @@
+"""FMI co-simulation and estimation for spacecraft that have just grabbed something."""

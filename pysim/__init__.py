@@ -1,0 +1,1 @@
+"""Running things: FMU adapters, the master, scenarios, studies and reports."""
