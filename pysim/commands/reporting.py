@@ -1,0 +1,72 @@
+"""What the commands that run a scenario share: options, the progress bar and the last words."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from pysim.results.folder import add_output_arguments
+
+if TYPE_CHECKING:
+    from pysim.results.result import Result
+    from pysim.scenario.kinds import Progress
+
+SCENARIO_HELP = "a TOML file or a built-in name (default: envisat; see `postcapture list`)"
+PLAIN_STEPS = 4
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `run`, `estimate` and `campaign`."""
+    add_output_arguments(parser)
+    parser.add_argument(
+        "--estimator", metavar="NAME", help="use this estimator instead of the scenario's"
+    )
+    parser.add_argument(
+        "--backend",
+        choices=("builtin", "openmodelica"),
+        help="compile Modelica models with this back end instead of the scenario's",
+    )
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator["Progress"]:
+    """Show progress on stderr: a bar on a terminal, a few plain lines in a log file."""
+    print(f"{label}: preparing (a model is compiled the first time it is used)", file=sys.stderr)
+    if not sys.stderr.isatty():
+        yield _plain_progress(label)
+        return
+    from tqdm import tqdm
+
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, desc=label, bar_format=layout, leave=False, miniters=0) as bar:
+
+        def show(fraction: float) -> None:
+            bar.update(min(fraction, 1.0) - bar.n)
+
+        yield show
+
+
+def conclude(result: "Result") -> int:
+    """Print the result and return the exit status, which is 0 unless it is partial."""
+    from pysim.cli import INTERRUPTED as INTERRUPTED_STATUS
+    from pysim.results.partial import INTERRUPTED
+
+    text = f"{result!r}\nSaved in {result.folder}; open report.html there."
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))
+    if result.partial is None:
+        return 0
+    return INTERRUPTED_STATUS if "Ctrl-C" in result.partial or INTERRUPTED in result.partial else 1
+
+
+def _plain_progress(label: str) -> "Progress":
+    shown = 0
+
+    def show(fraction: float) -> None:
+        nonlocal shown
+        if int(fraction * PLAIN_STEPS) > shown:
+            shown = int(fraction * PLAIN_STEPS)
+            print(f"{label}: {fraction:.0%}", file=sys.stderr)
+
+    return show

@@ -1,0 +1,100 @@
+"""The CSV and JSON files of a result: atomic, exact, and safe to open in a spreadsheet."""
+
+import csv
+import json
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fmus.atomic import atomic_path, write_text
+from postcapture.errors import PostcaptureError
+
+FORMAT_VERSION = 1
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+ROWS_PER_CHUNK = 2000
+
+
+def plain(value: Any) -> Any:
+    """Return nested data as JSON's own types; NaN and infinity become None."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.as_posix() if isinstance(value, Path) else value
+
+
+def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    """Write strict JSON, marked with the format version."""
+    document = {"format_version": FORMAT_VERSION, **plain(data)}
+    write_text(path, json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Read a file that `write_json` wrote, in this release or an earlier one."""
+    try:
+        data = json.loads(path.read_bytes())
+    except OSError as error:
+        raise PostcaptureError(f"{path}: {error.strerror or error}") from error
+    except (ValueError, RecursionError) as error:
+        raise PostcaptureError(f"{path}: not valid JSON: {error}") from error
+    if not isinstance(data, dict) or not isinstance(data.get("format_version"), int):
+        raise PostcaptureError(f"{path}: not written by postcapture (it has no format_version)")
+    if data["format_version"] > FORMAT_VERSION:
+        raise PostcaptureError(
+            f"{path}: format_version is {data['format_version']}, but this release of "
+            f"postcapture reads results up to version {FORMAT_VERSION}. Upgrade postcapture."
+        )
+    return data
+
+
+def write_csv(path: Path, columns: Mapping[str, NDArray[Any] | Sequence[Any]]) -> None:
+    """Write equally long columns. Numbers keep every digit; NaN and None are empty cells."""
+    rows = max(map(len, columns.values()), default=0)
+    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(_cells(list(columns)))
+        for start in range(0, rows, ROWS_PER_CHUNK):
+            chunk = [_cells(column[start : start + ROWS_PER_CHUNK]) for column in columns.values()]
+            writer.writerows(zip(*chunk, strict=True))
+
+
+def read_csv(path: Path) -> dict[str, NDArray[Any]]:
+    """Read a file that `write_csv` wrote."""
+    import pandas as pd
+
+    try:
+        table = pd.read_csv(
+            path, float_precision="round_trip", keep_default_na=False, na_values=[""]
+        )
+    except OSError as error:
+        raise PostcaptureError(f"{path}: {error.strerror or error}") from error
+    except ValueError as error:
+        raise PostcaptureError(f"{path}: not a results table: {error}") from error
+    return {_unescaped(name): table[name].to_numpy() for name in table.columns}
+
+
+def _cells(values: NDArray[Any] | Sequence[Any]) -> list[Any]:
+    if isinstance(values, np.ndarray) and values.dtype.kind == "f" and not np.isnan(values).any():
+        return list(values.tolist())
+    return [
+        _cell(value) for value in (values.tolist() if isinstance(values, np.ndarray) else values)
+    ]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        # A spreadsheet would run such a cell as a formula; the apostrophe keeps it text.
+        return f"'{value}" if value.lstrip("'").startswith(FORMULA_STARTS) else value
+    return None if value != value else value
+
+
+def _unescaped(text: str) -> str:
+    return text[1:] if text[:1] == "'" and text.lstrip("'").startswith(FORMULA_STARTS) else text

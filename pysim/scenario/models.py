@@ -1,0 +1,200 @@
+"""A scenario's choice of model, and the way from it to an FMU with values."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator
+
+from postcapture.errors import suggestion
+from pysim.scenario.keys import leaves
+from pysim.scenario.schema import FORMAT_VERSION, Backend, FilePath, Section
+from pysim.scenario.validation import ScenarioError, read_toml, validate
+
+if TYPE_CHECKING:
+    from fmus.description import Fmu
+
+FilePaths = Annotated[
+    list[FilePath], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+]
+
+
+class ModelSpec(Section):
+    """A Modelica model or an FMU, and the values of its parameters and constant inputs.
+
+    `source` is a .mo file or a package folder (or several) that holds the model `name`, or an
+    .fmu file. `values_from` lists TOML files of values; `values` wins over them.
+    """
+
+    name: str | None = None
+    source: FilePaths = []
+    backend: Backend | None = None
+    tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None
+    values_from: FilePaths = []
+    values: dict[str, Any] = {}
+
+    @field_validator("values")
+    @classmethod
+    def _flat_and_numeric(cls, values: dict[str, Any]) -> dict[str, Any]:
+        # `arm.k = 1` and `"arm.k" = 1` differ in TOML, but not to a user.
+        flat = dict(leaves(values))
+        for name, value in flat.items():
+            if not _is_numeric(value):
+                raise ValueError(
+                    f"'{name}' must be a finite number, true or false, or a list of them "
+                    "(with rows of equal length)"
+                )
+        return flat
+
+    @property
+    def fmu_file(self) -> Path | None:
+        """The ready-made FMU, if that is what `source` names."""
+        return next((path for path in self.source if path.suffix.lower() == ".fmu"), None)
+
+    def overridden(self, other: "ModelSpec") -> Self:
+        """Lay `other` over this. If it names another model, no value carries over."""
+        changes: dict[str, Any] = {
+            "name": other.name or self.name,
+            "source": other.source
+            or [p for p in self.source if not other.name or p != self.fmu_file],
+            "backend": other.backend or self.backend,
+            "tolerance": other.tolerance or self.tolerance,
+            "values_from": [],
+        }
+        same = changes["name"] == self.name and changes["source"] == self.source
+        values = self.all_values() if same else {}
+        for name, value in other.all_values().items():
+            values = {key: old for key, old in values.items() if key.partition("[")[0] != name}
+            values[name] = value
+        return self.model_copy(update={**changes, "values": values})
+
+    def all_values(self) -> dict[str, Any]:
+        """Return the values of the files, then the table's own."""
+        values: dict[str, Any] = {}
+        for path in self.values_from:
+            values |= _read_values(path)
+        return values | self.values
+
+
+@dataclass(frozen=True)
+class PreparedModel:
+    """An FMU, and the values to give it when it starts, by scalar name."""
+
+    fmu: Path
+    values: dict[str, Any]
+    tolerance: float | None
+
+
+def prepare_model(
+    spec: ModelSpec, *, backend: str = "builtin", place: str = "model"
+) -> PreparedModel:
+    """Export the model if need be. `place` leads every message, e.g. "my.toml: model".
+
+    A value that the FMU takes at run time costs nothing. Any other, such as the number of a
+    panel's segments, is compiled in, which costs one build.
+    """
+    from fmus.description import read_fmu
+
+    values = spec.all_values()
+    settings: dict[str, Any] = {}
+    while True:
+        path = spec.fmu_file or _export(spec, backend, settings, place)
+        fmu = read_fmu(path)
+        waiting = {name: value for name, value in values.items() if name not in settings}
+        needed = _structural(fmu, waiting, resized=bool(settings))
+        if not needed or spec.fmu_file:
+            break
+        settings |= needed
+    for name, value in waiting.items():
+        _check_value(fmu, name, value, f"{place}.values")
+    scalars = {key: item for name, value in waiting.items() for key, item in _scalars(name, value)}
+    return PreparedModel(path, scalars, spec.tolerance)
+
+
+def _export(spec: ModelSpec, backend: str, settings: dict[str, Any], place: str) -> Path:
+    from fmus.export import export_fmu
+
+    if spec.name is None:
+        raise ScenarioError(f"{place}: give the Modelica model's name, or an .fmu file as source")
+    return export_fmu(
+        spec.name, source=spec.source or None, backend=spec.backend or backend, settings=settings
+    )
+
+
+def _structural(fmu: "Fmu", values: Mapping[str, Any], *, resized: bool) -> dict[str, Any]:
+    """Pick the values that only a new build can take, each as a whole array."""
+    needed: dict[str, Any] = {}
+    for name, value in values.items():
+        variables = [fmu.variables[key] for key in _elements(fmu, name)]
+        if not all(map(_is_settable, variables)) and all(map(_is_parameter, variables)):
+            needed[name] = value
+    if needed and not resized:
+        # An array of another length can only go with the change of size that it follows.
+        needed |= {name: value for name, value in values.items() if _misfits(fmu, name, value)}
+    return {name: value for name, value in needed.items() if "[" not in name.rpartition(".")[2]}
+
+
+def _check_value(fmu: "Fmu", name: str, value: Any, place: str) -> None:
+    elements = _elements(fmu, name)
+    if not elements:
+        known = {*fmu.variables, *(key.rpartition("[")[0] or key for key in fmu.variables)}
+        raise ScenarioError(f"{place}: the model has no '{name}'.{suggestion(name, known)}")
+    if _misfits(fmu, name, value):
+        wanted = "one number" if elements == [name] else f"a list, {elements[0]} to {elements[-1]}"
+        raise ScenarioError(f"{place}: '{name}' must be {wanted}; {np.size(value)} given")
+    for key, item in _scalars(name, value):
+        variable = fmu.variables[key]
+        if not _is_settable(variable):
+            remedy = (
+                "It is compiled in: give the whole array, and the Modelica source as the model."
+                if _is_parameter(variable)
+                else "The model computes it; set a parameter, an input or a start value."
+            )
+            raise ScenarioError(f"{place}: '{key}' cannot be set. {remedy}")
+        if isinstance(item, bool) != (variable.type == "Boolean"):
+            wanted = "a number" if isinstance(item, bool) else "true or false"
+            raise ScenarioError(f"{place}: '{key}' must be {wanted}")
+
+
+def _elements(fmu: "Fmu", name: str) -> list[str]:
+    if name in fmu.variables:
+        return [name]
+    return [key for key in fmu.variables if key[-1] == "]" and key.rpartition("[")[0] == name]
+
+
+def _misfits(fmu: "Fmu", name: str, value: Any) -> bool:
+    elements = _elements(fmu, name)
+    return bool(elements) and {key for key, _ in _scalars(name, value)} != set(elements)
+
+
+def _is_settable(variable: Any) -> bool:
+    return bool(variable.variability != "constant" and variable.start is not None)
+
+
+def _is_parameter(variable: Any) -> bool:
+    return variable.variability in ("constant", "fixed", "tunable")
+
+
+def _scalars(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    for index, item in np.ndenumerate(np.array(value, dtype=object)):
+        yield (f"{name}[{','.join(str(i + 1) for i in index)}]" if index else name), item
+
+
+def _is_numeric(value: Any) -> bool:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return False
+    return array.dtype.kind in "bif" and bool(np.isfinite(array).all())
+
+
+def _read_values(path: Path) -> dict[str, Any]:
+    values = read_toml(path)
+    if (version := values.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise ScenarioError(
+            f"{path}: format_version is {version}, but this release of postcapture reads "
+            f"version {FORMAT_VERSION}. Upgrade postcapture."
+        )
+    return validate(ModelSpec, {"values": values}, origin=str(path)).values
