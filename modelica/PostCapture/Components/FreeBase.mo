@@ -1,0 +1,25 @@
+within PostCapture.Components;
+model FreeBase "Root of a tree, free to rotate and to translate"
+  extends Interfaces.PartialBase;
+  parameter Units.Length rStart[3] = {0, 0, 0} "Initial position";
+  parameter Units.Velocity vStart[3] = {0, 0, 0} "Initial velocity, in base axes";
+  Units.Length r[3](start = rStart, each fixed = true, each stateSelect = StateSelect.always)
+    "Position, in inertial axes";
+  Units.Velocity v[3](start = vStart, each fixed = true, each stateSelect = StateSelect.always)
+    "Velocity, in base axes";
+  Units.Momentum linearMomentum[3] "Linear momentum of the whole tree, in inertial axes";
+  Units.Energy energy "Kinetic and elastic energy of the whole tree";
+equation
+  der(r) = frame_b.R*v;
+  frame_b.r = r;
+  frame_b.v = v;
+  frame_b.a = der(v) + cross(w, v);
+  linearMomentum = -frame_b.R*frame_b.p;
+  energy = -frame_b.e;
+  annotation(
+    Icon(graphics = {
+      Text(extent = {{-100, -60}, {100, -95}}, textString = "6 DOF")}),
+    Documentation(info = "<html>
+<p>A massless frame with 13 states: position, velocity, quaternion and angular velocity.</p>
+</html>"));
+end FreeBase;
