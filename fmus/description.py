@@ -1,0 +1,210 @@
+"""What an FMU declares, in one form for FMI 2 and FMI 3."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any, Literal
+
+import fmpy
+from lxml import etree
+
+from fmus.archive import DESCRIPTION, unpack
+from fmus.names import NameIndex
+from postcapture.errors import PostcaptureError
+
+Interface = Literal["model_exchange", "co_simulation"]
+MAX_VARIABLES = 2_000_000
+_SETTABLE_STATES = (
+    "VendorAnnotations/Tool[@name='postcapture']/Capabilities[@settableStates='true']",
+    "Annotations/Annotation[@type='org.postcapture']/Capabilities[@settableStates='true']",
+)
+
+
+class FmuError(PostcaptureError):
+    """An FMU that cannot be read, or that reported a failure."""
+
+
+class UnusableFmuError(FmuError):
+    """An FMU that cannot serve the purpose. The message gives the cause and the remedy."""
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    """One scalar: a variable, or element `offset` of an FMI 3 array of `array_size`."""
+
+    name: str
+    reference: int
+    type: str
+    causality: str
+    variability: str
+    unit: str | None
+    description: str
+    start: float | None
+    nominal: float
+    offset: int = 0
+    array_size: int = 1
+
+    @property
+    def is_real(self) -> bool:
+        return self.type in ("Real", "Float64")
+
+    @property
+    def storage(self) -> tuple[str, int, int]:
+        """What aliases of one value have in common."""
+        return self.type, self.reference, self.offset
+
+
+class Fmu:
+    """An unpacked FMU. Names are scalar: an FMI 3 array appears as x[1], x[2] or A[1,2]."""
+
+    def __init__(self, path: Path, folder: Path) -> None:
+        self.path = path
+        self.folder = folder
+        self.xml: Any = fmpy.read_model_description(folder, validate=False)
+        self.version = int(self.xml.fmiVersion[0])
+        if self.version not in (2, 3):
+            raise UnusableFmuError(
+                f"{path}: FMI {self.xml.fmiVersion} is not supported. Export it as FMI 2 or 3."
+            )
+        if sum(prod(declared.shape) for declared in self.xml.modelVariables) > MAX_VARIABLES:
+            raise UnusableFmuError(f"{path}: it has over {MAX_VARIABLES} scalars, the limit.")
+        self.variables = {
+            scalar.name: scalar
+            for declared in self.xml.modelVariables
+            for scalar in _scalars(declared)
+        }
+        self._index = NameIndex(self.variables)
+        self.inputs = self._with_causality("input")
+        self.outputs = self._with_causality("output")
+        derivatives = [unknown.variable for unknown in self.xml.derivatives]
+        self.derivatives = _scalar_names(derivatives)
+        self.states = _scalar_names(variable.derivative for variable in derivatives)
+        self._unknowns = {
+            self.variables[name].storage: unknown
+            for unknown in self.xml.outputs + self.xml.derivatives
+            for name in _scalar_names([unknown.variable])
+        }
+        root = etree.parse(folder / DESCRIPTION, etree.XMLParser(resolve_entities=False))
+        self.settable_states = any(root.find(place) is not None for place in _SETTABLE_STATES)
+
+    @property
+    def interfaces(self) -> tuple[Interface, ...]:
+        both: tuple[Interface, ...] = ("model_exchange", "co_simulation")
+        return tuple(interface for interface in both if self.capabilities(interface) is not None)
+
+    @property
+    def provides_derivatives(self) -> bool:
+        """Model exchange comes first: OpenModelica's co-simulation attribute says nothing."""
+        declared = self.xml.modelExchange or self.xml.coSimulation
+        return declared is not None and bool(declared.providesDirectionalDerivative)
+
+    @property
+    def from_openmodelica(self) -> bool:
+        return "openmodelica" in (self.xml.generationTool or "").lower()
+
+    def capabilities(self, interface: Interface) -> Any:
+        """Return FMPy's record of an interface, or None if the FMU lacks it."""
+        return self.xml.modelExchange if interface == "model_exchange" else self.xml.coSimulation
+
+    def binary(self, interface: Interface) -> Path:
+        """Return the shared library for this platform, or refuse the FMU."""
+        if interface not in self.interfaces:
+            raise UnusableFmuError(
+                f"{self.path}: it does not offer {interface.replace('_', ' ')}. "
+                "Export it for model exchange and co-simulation."
+            )
+        identifier = self.capabilities(interface).modelIdentifier or ""
+        if not re.fullmatch(r"\w[\w.+ -]*", identifier):
+            raise FmuError(f"{self.path}: {identifier!r} is not a valid modelIdentifier.")
+        platform = fmpy.platform if self.version == 2 else fmpy.platform_tuple
+        binaries = self.folder / "binaries"
+        library: Path = binaries / platform / (identifier + fmpy.sharedLibraryExtension)
+        if not library.is_file():
+            others = sorted({file.parent.name for file in binaries.glob(f"*/{identifier}.*")})
+            raise UnusableFmuError(
+                f"{self.path}: it has no binary for this platform ({platform}); it has "
+                f"{', '.join(others) or 'none at all'}. Export it for {platform}, or compile "
+                "its sources, if it carries them, with `fmpy compile`."
+            )
+        return library
+
+    def expand(self, names: str | Iterable[str]) -> tuple[str, ...]:
+        """Return scalar names, with each array name replaced by its elements."""
+        return self._index.expand(names, owner=str(self.path))
+
+    def lookup(self, names: str | Iterable[str]) -> list[Variable]:
+        """Return the scalars that `expand` names."""
+        return [self.variables[name] for name in self.expand(names)]
+
+    def dependencies(self, name: str) -> frozenset[str] | None:
+        """Return what an output or derivative depends on directly, or None for anything."""
+        unknown = self._unknowns.get(self.variables[name].storage)
+        if unknown is None or unknown.dependencies is None:
+            return None
+        return frozenset(_scalar_names(unknown.dependencies))
+
+    def _with_causality(self, causality: str) -> tuple[str, ...]:
+        return tuple(
+            name
+            for name, variable in self.variables.items()
+            if variable.causality == causality
+            and variable.type not in ("String", "Binary", "Clock")
+        )
+
+
+def read_fmu(fmu: Fmu | str | os.PathLike[str]) -> Fmu:
+    """Unpack an FMU and read its description. None of its code runs."""
+    return fmu if isinstance(fmu, Fmu) else _read(Path(fmu), unpack(fmu))
+
+
+@lru_cache(maxsize=32)
+def _read(path: Path, folder: Path) -> Fmu:
+    try:
+        return Fmu(path, folder)
+    except PostcaptureError:
+        raise
+    except Exception as error:  # FMPy raises plain Exception, and whatever bad XML provokes.
+        raise FmuError(
+            f"{path}: its {DESCRIPTION} is not valid: {error}. `fmpy validate` may tell more."
+        ) from error
+
+
+def _element_names(declared: Any) -> list[str]:
+    if not declared.shape:
+        return [declared.name]
+    indices = product(*(range(1, size + 1) for size in declared.shape))
+    return [f"{declared.name}[{','.join(map(str, index))}]" for index in indices]
+
+
+def _scalar_names(declared: Iterable[Any]) -> tuple[str, ...]:
+    return tuple(name for variable in declared for name in _element_names(variable))
+
+
+def _scalars(declared: Any) -> Iterator[Variable]:
+    names = _element_names(declared)
+    is_text = declared.type in ("String", "Binary")
+    starts = [] if is_text else [_number(word) for word in (declared.start or "").split()]
+    nominal = declared.nominal or getattr(declared.declaredType, "nominal", None)
+    for offset, name in enumerate(names):
+        yield Variable(
+            name=name,
+            reference=declared.valueReference,
+            type=declared.type,
+            causality=declared.causality,
+            variability=declared.variability,
+            unit=declared.unit or getattr(declared.declaredType, "unit", None) or None,
+            description=declared.description or "",
+            start=starts[offset % len(starts)] if starts else None,
+            nominal=abs(float(nominal or 1.0)) or 1.0,
+            offset=offset,
+            array_size=len(names),
+        )
+
+
+def _number(word: str) -> float:
+    return float(word == "true") if word in ("true", "false") else float(word)

@@ -1,0 +1,78 @@
+"""Collecting the messages that FMUs log, so that errors can quote them."""
+
+import ctypes
+import shutil
+from collections import deque
+from functools import cache
+from itertools import count
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+import fmpy
+from fmpy import fmi2
+
+from fmus.cache import cached, files_key
+
+_KEPT_MESSAGES = 20
+_QUOTED_MESSAGES = 4
+_WARNING, _ERROR = 1, 3
+_keys = count(1)
+_logs: WeakValueDictionary[int, "MessageLog"] = WeakValueDictionary()
+
+
+class MessageLog:
+    """The latest warnings and errors of one instance."""
+
+    def __init__(self) -> None:
+        self.messages: deque[str] = deque(maxlen=_KEPT_MESSAGES)
+        self.has_error = False
+        self._key = next(_keys)
+        _logs[self._key] = self
+
+    def receive(self, _environment: object, status: int, _category: object, text: bytes) -> None:
+        """Keep one message. This is the FMI 3 callback."""
+        if status >= _WARNING and text:
+            self.messages.append(" ".join(text.decode(errors="replace").split()))
+            self.has_error |= status >= _ERROR
+
+    def latest(self) -> str:
+        """Return the last few distinct messages as one text."""
+        return " ".join(dict.fromkeys(list(self.messages)[-_QUOTED_MESSAGES:]))
+
+    def clear(self) -> None:
+        """Forget messages that an error has quoted."""
+        self.messages.clear()
+        self.has_error = False
+
+    def fmi2_callbacks(self) -> Any:
+        """Return FMI 2 callbacks that report to this log."""
+        callbacks = fmi2.fmi2CallbackFunctions()
+        callbacks.logger = _FMI2_LOGGER
+        callbacks.allocateMemory = fmi2.defaultCallbacks.allocateMemory
+        callbacks.freeMemory = fmi2.defaultCallbacks.freeMemory
+        callbacks.componentEnvironment = self._key
+        _formatting_proxy().addLoggerProxy(ctypes.byref(callbacks))
+        return callbacks
+
+
+def _route(key: int, _instance: object, status: int, category: object, text: bytes) -> None:
+    # Some FMUs do not hand the key back; the newest instance is then the best guess.
+    log = _logs.get(key) or _logs.get(max(_logs, default=0))
+    if log is not None:
+        log.receive(key, status, category, text)
+
+
+_FMI2_LOGGER = fmi2.fmi2CallbackLoggerTYPE(_route)
+
+
+@cache
+def _formatting_proxy() -> ctypes.CDLL:
+    """Load a private copy of FMPy's printf proxy: it has one global target, which FMPy resets."""
+    name = "logging" + fmpy.sharedLibraryExtension
+    original = Path(fmpy.__file__).parent / "logging" / fmpy.platform / name
+
+    def copy(target: Path) -> None:
+        shutil.copyfile(original, target)
+
+    return ctypes.CDLL(str(cached(files_key(original), name, copy)))
