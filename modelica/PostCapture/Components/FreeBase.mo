@@ -7,13 +7,15 @@ model FreeBase "Root of a tree, free to rotate and to translate"
     "Position, in inertial axes";
   Units.Velocity v[3](start = vStart, each fixed = true, each stateSelect = StateSelect.always)
     "Velocity, in base axes";
+  Units.Acceleration vDot[3] "Time derivative of v";
   Units.Momentum linearMomentum[3] "Linear momentum of the whole tree, in inertial axes";
   Units.Energy energy "Kinetic and elastic energy of the whole tree";
 equation
   der(r) = frame_b.R*v;
+  der(v) = vDot;
   frame_b.r = r;
   frame_b.v = v;
-  frame_b.a = der(v) + cross(w, v);
+  frame_b.a = vDot + cross(w, v);
   linearMomentum = -frame_b.R*frame_b.p;
   energy = -frame_b.e;
   annotation(
