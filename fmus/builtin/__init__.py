@@ -1,0 +1,1 @@
+"""The built-in back end: Modelica to an FMU with pip packages and a C compiler."""

@@ -1,0 +1,94 @@
+/* One instance of the model, independent of the FMI version. Functions that return int give
+ * 1 on success; on failure they give 0 and leave the cause in `message`. */
+#ifndef POSTCAPTURE_INSTANCE_H
+#define POSTCAPTURE_INSTANCE_H
+
+#include "model.h"
+
+/* Everything is computed when it is first read, and stays valid until the point changes. */
+enum {
+    VALID_START = 1,
+    VALID_LOOPS = 2,
+    VALID_DERIVATIVES = 4,
+    VALID_OUTPUTS = 8,
+    VALID_LOCALS = 16,
+    VALID_DEPENDENTS = 32,
+    VALID_JACOBIAN = 64,
+    VALID_OUTPUT_JACOBIAN = 128
+};
+
+/* With the values, this is all that a saved FMU state holds. */
+typedef struct {
+    int initialized;
+    int valid;
+    int warned;
+    int stiff;             /* the implicit method is in use */
+    int votes;             /* recent steps that spoke for the other method */
+    int doubts;            /* steps since the last such vote */
+    double step;           /* the next step to try; 0 if unknown */
+    double explicit_step;  /* where the explicit method was held when it was left */
+    double tolerance;
+} Status;
+
+typedef struct Instance {
+    Status status;
+    double *values;
+    double *spill, *seed, *out;
+    double *loop_work, *step_work;
+    int *pivots;
+    /* These are large, and allocated when first needed. */
+    double *partials, *output_partials, *jacobian, *iteration_matrix;
+    char message[512];
+    /* The FMI layer's. */
+    char *name;
+    void *environment;
+    void (*logger)(void);
+    void (*warn)(struct Instance *, const char *);
+} Instance;
+
+/* instance.c */
+Instance *instance_create(const char *name);
+void instance_free(Instance *);
+void instance_reset(Instance *);
+int instance_fail(Instance *, const char *format, ...);
+double *instance_buffer(Instance *, double **buffer, size_t length);
+int instance_initialize(Instance *);
+int instance_update(Instance *, int wanted);
+int instance_check(Instance *);
+int instance_variable(Instance *, unsigned reference, const Variable **variable);
+int instance_get(Instance *, unsigned reference, Type type, double *value);
+int instance_set(Instance *, unsigned reference, double value);
+void instance_set_time(Instance *, double time);
+int instance_set_states(Instance *, const double *states, size_t count);
+int instance_setup(Instance *, int has_tolerance, double tolerance, double start_time);
+int instance_get_slots(Instance *, int wanted, int first, double *values, size_t count);
+void instance_moved(Instance *);
+
+/* snapshot.c */
+size_t snapshot_size(void);
+int snapshot_save(Instance *, void **snapshot);
+int snapshot_load(Instance *, const void *snapshot);
+int snapshot_copy(Instance *, const void *from, size_t size, void *to);
+int snapshot_import(Instance *, const void *bytes, size_t size, void **snapshot);
+
+/* loops.c */
+int solve_loops(Instance *, const Loop *loops, int count);
+
+/* jacobian.c */
+int update_jacobian(Instance *);
+const double *derivative_rows(const Instance *);
+int directional_derivative(Instance *, const unsigned *unknowns, size_t unknown_count,
+                           const unsigned *knowns, size_t known_count, const double *seed,
+                           double *result, int adjoint);
+
+/* integrator.c */
+enum { STEP_WORK_VECTORS = 16 };
+int integrate(Instance *, double from, double duration);
+
+/* linear.c: row-major LU with scaled partial pivoting; `scales` is scratch of length n */
+int lu_factor(double *matrix, int n, int *pivots, double *scales);
+void lu_solve(const double *matrix, int n, const int *pivots, double *right, int width);
+void add_scaled(double *restrict to, double factor, const double *restrict from, int n);
+int all_finite(const double *values, size_t n);
+
+#endif

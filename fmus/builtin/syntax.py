@@ -1,0 +1,114 @@
+"""A flattened Modelica model, in a form that does not depend on the parser."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from postcapture.errors import PostcaptureError
+
+# Source file and byte offset; `FlatModel.locate` turns it into "file:line".
+Span = tuple[int, int] | None
+
+
+class UnsupportedModelError(PostcaptureError):
+    """The model needs something that the built-in back end does not have."""
+
+
+class Refusal(Exception):
+    """Raised inside the compiler; the innermost node that has a place adds it."""
+
+    def __init__(self, cause: str, span: Span = None, *, invalid: bool = False) -> None:
+        super().__init__(cause)
+        self.span = span
+        self.invalid = invalid  # the model is wrong, so another tool would not help
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """An expression or a statement. `Interpreter` and `Algorithm` have a method per kind."""
+
+    kind: str
+    value: Any = None
+    args: tuple[Node, ...] = ()
+    span: Span = None
+
+    def walk(self) -> Iterator[Node]:
+        yield self
+        for argument in self.args:
+            yield from argument.walk()
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    type_name: str  # Real, Integer, Boolean or String; an enumeration is an Integer
+    variability: str  # constant, parameter, discrete or continuous
+    causality: str  # input, output or local, as seen from outside the model
+    shape: tuple[int, ...]
+    binding: Node | None
+    attributes: dict[str, Node]  # start, min, max, nominal
+    fixed: tuple[bool, ...]  # empty if not stated; one entry stands for all elements
+    unit: str
+    description: str
+    protected: bool
+    final: bool
+    structural: bool  # its value must be known when the model is compiled
+    modified: bool  # the binding comes from a modifier
+    span: Span
+
+
+@dataclass(frozen=True)
+class Argument:
+    """An input, output or local variable of a function."""
+
+    name: str
+    dimensions: tuple[Node, ...]
+    default: Node | None
+
+
+@dataclass(frozen=True)
+class Function:
+    name: str
+    inputs: tuple[Argument, ...]
+    outputs: tuple[Argument, ...]
+    locals: tuple[Argument, ...]
+    body: Node
+    is_constructor: bool
+    is_external: bool
+
+
+@dataclass
+class Section:
+    """The equations that hold always, or those that hold at the start."""
+
+    residuals: list[Node] = field(default_factory=list)
+    algorithms: list[Node] = field(default_factory=list)
+    assertions: list[Node] = field(default_factory=list)
+
+
+@dataclass
+class FlatModel:
+    name: str
+    description: str
+    variables: dict[str, Variable]
+    functions: dict[str, Function]
+    equations: Section
+    initial: Section
+    locate: Callable[[Span], str]
+
+    def error(self, refusal: Refusal) -> PostcaptureError:
+        return refusal_error(self.name, self.locate(refusal.span), refusal)
+
+
+def refusal_error(model: str, place: str, refusal: Refusal) -> PostcaptureError:
+    """Word a refusal for the user."""
+    where = f"{place}: " if place else ""
+    if refusal.invalid:
+        return PostcaptureError(f"{where}{model} is not a valid model: {refusal}.")
+    return UnsupportedModelError(
+        f"{where}the built-in back end cannot compile {model}: {refusal}. "
+        "It takes smooth index-1 models; export others with OpenModelica "
+        "(--backend openmodelica)."
+    )

@@ -1,0 +1,112 @@
+"""Export a Modelica model as an FMU, with either back end."""
+
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from fmus.atomic import atomic_path
+from fmus.builtin.toolchain import choose_platforms, find_compiler
+from fmus.cache import cached, content_key, files_key
+from fmus.library import library_path
+from fmus.modifiers import NAME, modifier_text
+from postcapture.errors import PostcaptureError, suggestion
+
+BACKENDS = ("builtin", "openmodelica")
+PathLike = str | os.PathLike[str]
+
+
+def export_fmu(
+    model: str,
+    out: PathLike | None = None,
+    *,
+    source: PathLike | Sequence[PathLike] | None = None,
+    backend: str = "builtin",
+    fmi_version: int = 2,
+    settings: Mapping[str, object] | None = None,
+    platforms: Sequence[str] = (),
+) -> Path:
+    """Compile the Modelica class `model`, and return the FMU's path.
+
+    The FMU is copied to `out` if that is given; otherwise the path is in the cache.
+    `source` names .mo files or package folders; the PostCapture library is always there.
+    `settings` gives parameters other values, structural ones too.
+    `platforms` names those to build for besides this machine's, such as "windows".
+    """
+    if not NAME.fullmatch(model) or model.endswith(".mo"):
+        raise PostcaptureError(
+            f"'{model}' is not the name of a Modelica class. Give a name such as "
+            "PostCapture.Missions.EnvisatStack, and your own file or package with --source."
+        )
+    if backend not in BACKENDS:
+        raise PostcaptureError(
+            f"unknown back end '{backend}'.{suggestion(backend, BACKENDS)} "
+            f"Choose {' or '.join(BACKENDS)}."
+        )
+    if fmi_version not in (2, 3):
+        raise PostcaptureError(f"the FMI version is 2 or 3, not {fmi_version!r}.")
+    if out is not None and Path(out).is_dir():
+        raise PostcaptureError(f"{out} is a folder: name the .fmu file to write.")
+    sources, modifiers = _source_paths(source), modifier_text(settings or {})
+    if backend == "builtin":
+        built = _export_builtin(model, sources, modifiers, fmi_version, platforms)
+    elif fmi_version != 2 or platforms:
+        raise PostcaptureError(
+            "OpenModelica exports only FMI 2, for this machine. "
+            "Use the built-in back end for FMI 3 and for other platforms."
+        )
+    else:
+        from fmus.openmodelica import export_with_openmodelica
+
+        built = export_with_openmodelica(model, sources=sources, modifiers=modifiers)
+    if out is None:
+        return built
+    with atomic_path(Path(out)) as scratch:
+        shutil.copyfile(built, scratch)
+    return Path(out)
+
+
+def _source_paths(source: PathLike | Sequence[PathLike] | None) -> list[Path]:
+    given = [source] if isinstance(source, str | os.PathLike) else source or []
+    paths = []
+    for path in map(Path, given):
+        if not path.exists():
+            raise PostcaptureError(f"{path}: no such Modelica file or package folder.")
+        paths.append(path.resolve().parent if path.name == "package.mo" else path.resolve())
+    return paths
+
+
+def _export_builtin(
+    model: str, sources: list[Path], modifiers: str, fmi_version: int, names: Sequence[str]
+) -> Path:
+    platforms = choose_platforms(names, fmi_version)
+    # A user's own copy of the library takes the place of the installed one.
+    has_library = any(path.name == library_path().name for path in sources)
+    roots = sources if has_library else [library_path(), *sources]
+    key = content_key(
+        model,
+        modifiers,
+        str(fmi_version),
+        *(platform.name for platform in platforms),
+        *map(files_key, roots),
+        files_key(Path(__file__).parent / "builtin", ("*.py", "*.c", "*.h")),
+        *map(version, ("postcapture", "rumoca", "casadi")),
+    )
+
+    def build(target: Path) -> None:
+        for platform in platforms:
+            find_compiler(platform)  # say so before the work, not after it
+        from fmus.builtin.build import build_fmu
+
+        build_fmu(
+            target,
+            model=model,
+            roots=roots,
+            modifiers=modifiers,
+            fmi_version=fmi_version,
+            platforms=platforms,
+            key=key,
+        )
+
+    return cached(key, f"{model.rpartition('.')[2]}.fmu", build)
