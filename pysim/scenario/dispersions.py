@@ -11,6 +11,7 @@ from pysim.scenario.schema import Dispersion, Scenario
 from pysim.scenario.validation import ScenarioError
 
 AnyScenario = TypeVar("AnyScenario", bound=Scenario)
+MAX_REDRAWS = 100
 
 
 def dispersed(scenario: AnyScenario, seed: int) -> tuple[AnyScenario, dict[str, Any]]:
@@ -36,9 +37,23 @@ def _draw(scenario: Scenario, key: str, seed: int) -> Any:
         )
     # A stream for each key: adding or reordering dispersions leaves the other draws as they were.
     random = np.random.default_rng([seed, zlib.crc32(key.encode())])
-    if dispersion.sigma is None:
-        return (nominal + spread * random.uniform(-1, 1, nominal.shape)).tolist()
-    return (nominal + spread * random.standard_normal(nominal.shape)).tolist()
+    for _ in range(MAX_REDRAWS):
+        if dispersion.sigma is None:
+            value = nominal + spread * random.uniform(-1, 1, nominal.shape)
+        else:
+            value = nominal + spread * random.standard_normal(nominal.shape)
+        if not dispersion.physical_inertia or _is_inertia(value):
+            return value.tolist()
+    raise ScenarioError(
+        f"{scenario.origin}: dispersions: '{key}' gives no physically possible inertia "
+        "(xx, yy, zz, xy, xz, yz)"
+    )
+
+
+def _is_inertia(value: Any) -> bool:
+    from estimators.constraints import is_physical_inertia
+
+    return value.shape == (6,) and bool(is_physical_inertia(value))
 
 
 def _nominal(scenario: Scenario, key: str) -> Any:

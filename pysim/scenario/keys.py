@@ -33,11 +33,11 @@ def leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 
 def merged(base: Table, changes: Table) -> Table:
-    """Lay `changes` over `base`: tables merge, `false` drops a table, the rest is replaced."""
+    """Lay `changes` over `base`: tables merge, `false` drops a table or list, the rest wins."""
     result = dict(base)
     for key, value in changes.items():
         old = result.get(key)
-        if isinstance(old, dict) and value is False:
+        if isinstance(old, dict | list) and value is False:
             del result[key]
         elif isinstance(old, dict) and isinstance(value, dict) and _same_type(old, value):
             result[key] = merged(old, value)

@@ -6,36 +6,34 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import Field, field_validator
 
 from postcapture.errors import suggestion
 from pysim.scenario.keys import leaves
-from pysim.scenario.schema import FORMAT_VERSION, Backend, FilePath, Section
+from pysim.scenario.schema import FORMAT_VERSION, Backend, FilePaths, Section
 from pysim.scenario.validation import ScenarioError, read_toml, validate
 
 if TYPE_CHECKING:
     from fmus.description import Fmu
-
-FilePaths = Annotated[
-    list[FilePath], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-]
 
 
 class ModelSpec(Section):
     """A Modelica model or an FMU, and the values of its parameters and constant inputs.
 
     `source` is a .mo file or a package folder (or several) that holds the model `name`, or an
-    .fmu file. `values_from` lists TOML files of values; `values` wins over them.
+    .fmu file. `values_from` lists TOML files of values; `values` wins over them. `factors`
+    then multiply values, the model's own included.
     """
 
     name: str | None = None
-    source: FilePaths = []
+    source: FilePaths = Field(default=[])
     backend: Backend | None = None
     tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None
-    values_from: FilePaths = []
-    values: dict[str, Any] = {}
+    values_from: FilePaths = Field(default=[])
+    values: dict[str, Any] = Field(default={})
+    factors: dict[str, Any] = Field(default={})
 
-    @field_validator("values")
+    @field_validator("values", "factors")
     @classmethod
     def _flat_and_numeric(cls, values: dict[str, Any]) -> dict[str, Any]:
         # `arm.k = 1` and `"arm.k" = 1` differ in TOML, but not to a user.
@@ -68,7 +66,8 @@ class ModelSpec(Section):
         for name, value in other.all_values().items():
             values = {key: old for key, old in values.items() if key.partition("[")[0] != name}
             values[name] = value
-        return self.model_copy(update={**changes, "values": values})
+        factors = (self.factors if same else {}) | other.factors
+        return self.model_copy(update={**changes, "values": values, "factors": factors})
 
     def all_values(self) -> dict[str, Any]:
         """Return the values of the files, then the table's own."""
@@ -110,7 +109,23 @@ def prepare_model(
     for name, value in waiting.items():
         _check_value(fmu, name, value, f"{place}.values")
     scalars = {key: item for name, value in waiting.items() for key, item in _scalars(name, value)}
+    for name, factor in spec.factors.items():
+        scalars |= _scaled(fmu, scalars, name, factor, f"{place}.factors")
     return PreparedModel(path, scalars, spec.tolerance)
+
+
+def _scaled(
+    fmu: "Fmu", values: Mapping[str, Any], name: str, factor: Any, place: str
+) -> dict[str, float]:
+    elements = _elements(fmu, name)
+    if elements and elements != [name] and np.ndim(factor) == 0:
+        factors = dict.fromkeys(elements, factor)
+    else:
+        _check_value(fmu, name, factor, place)
+        factors = dict(_scalars(name, factor))
+    for key, item in factors.items():
+        _check_value(fmu, key, item, place)
+    return {key: item * values.get(key, fmu.variables[key].start) for key, item in factors.items()}
 
 
 def _export(spec: ModelSpec, backend: str, settings: dict[str, Any], place: str) -> Path:

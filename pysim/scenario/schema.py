@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     PrivateAttr,
@@ -29,10 +30,24 @@ def _existing_path(path: Path, info: ValidationInfo) -> Path:
     return found
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path) else value
+
+
+def _ordered(pair: list[float]) -> list[float]:
+    if pair[0] >= pair[1]:
+        raise ValueError(f"must be [from, to], with from before to, not {pair}")
+    return pair
+
+
+Numbers = float | list[float]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+Interval = Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(_ordered)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Vector3 = Annotated[list[float], Field(min_length=3, max_length=3)]
 FilePath = Annotated[Path, AfterValidator(_existing_path)]
+FilePaths = Annotated[list[FilePath], BeforeValidator(_listed)]
 Backend = Literal["builtin", "openmodelica"]
 
 
@@ -47,6 +62,7 @@ class Dispersion(Section):
 
     sigma: NonNegative | list[NonNegative] | None = None
     half_width: NonNegative | list[NonNegative] | None = None
+    physical_inertia: bool = False
 
     @model_validator(mode="after")
     def _one_distribution(self) -> Self:
@@ -63,7 +79,7 @@ class Scenario(Section):
     description: str = ""
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
     backend: Backend = "builtin"
-    dispersions: dict[str, Dispersion] = {}
+    dispersions: dict[str, Dispersion] = Field(default={})
 
     _origin: str = PrivateAttr(default="scenario")
 
