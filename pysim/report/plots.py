@@ -100,3 +100,15 @@ def histogram(label: str, values: ArrayLike, *, density: bool = False) -> Series
     margin = 1e-9 * max(abs(low), abs(high))
     heights, edges = np.histogram(finite, bins, (low - margin, high + margin), density=density)
     return Series(label, (edges[:-1] + edges[1:]) / 2, heights, style="bars")
+
+
+def unique_stems(plots: Sequence[Plot]) -> list[str]:
+    """Each plot's file stem, numbered where two would be the same file."""
+    stems: dict[str, str] = {}
+    for plot in plots:
+        stem, number = plot.file_stem, 1
+        while stem.lower() in stems:
+            number += 1
+            stem = f"{plot.file_stem}-{number}"
+        stems[stem.lower()] = stem
+    return list(stems.values())
