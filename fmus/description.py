@@ -133,9 +133,9 @@ class Fmu:
             )
         return library
 
-    def expand(self, names: str | Iterable[str]) -> tuple[str, ...]:
+    def expand(self, names: str | Iterable[str], *, owner: str | None = None) -> tuple[str, ...]:
         """Return scalar names, with each array name replaced by its elements."""
-        return self._index.expand(names, owner=str(self.path))
+        return self._index.expand(names, owner=owner or str(self.path))
 
     def lookup(self, names: str | Iterable[str]) -> list[Variable]:
         """Return the scalars that `expand` names."""
@@ -147,6 +147,14 @@ class Fmu:
         if unknown is None or unknown.dependencies is None:
             return None
         return frozenset(_scalar_names(unknown.dependencies))
+
+    def direct_influences(self, name: str, candidates: Iterable[str]) -> list[str]:
+        """Return the candidates on which a variable may depend directly, aliases included."""
+        dependencies = self.dependencies(name)
+        if dependencies is None:
+            return list(candidates)
+        storages = {self.variables[known].storage for known in (name, *dependencies)}
+        return [known for known in candidates if self.variables[known].storage in storages]
 
     def _with_causality(self, causality: str) -> tuple[str, ...]:
         return tuple(

@@ -68,7 +68,7 @@ class Stepper(ABC):
         self.instance.close()
 
     def restart(self, time: float, changes: Mapping[str, float] | None = None) -> None:
-        """Initialise afresh at `time`: the one way to make a fixed parameter's dependants follow."""
+        """Initialise afresh at `time`; only this updates a fixed parameter's dependants."""
         if self._is_used:
             self.instance.reset()
         self._is_used = True

@@ -1,0 +1,119 @@
+"""The base of our PythonFMU slaves: flat storage, a valid description, and safe life cycles."""
+
+import _ctypes
+import ctypes
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+from xml.etree.ElementTree import Element, SubElement
+
+from pythonfmu import Fmi2Causality, Fmi2Slave, Fmi2Variability, Integer, Real, String
+
+_TYPES = {float: Real, int: Integer, str: String}
+
+
+def keep_namespace(namespace: dict[str, Any]) -> None:
+    """Add the reference to a script's globals that PythonFMU 0.7 drops at each instantiation."""
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(namespace))
+
+
+class Device(Fmi2Slave):  # type: ignore[misc]
+    """A slave whose variables live in the list `values`, indexed by value reference.
+
+    The script inside the FMU subclasses a device to give it its `options`.
+    """
+
+    options: ClassVar[Mapping[str, Any]] = {}
+
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.values: list[Any] = []
+        self.is_current = False
+        self._units: dict[str, str] = {}
+        if self.resources in sys.path:  # PythonFMU adds it again for every instance.
+            sys.path.remove(self.resources)
+            _drop_interpreter_guard(Path(self.resources).parent, self.modelName)
+
+    def declare(
+        self,
+        names: Sequence[str],
+        causality: str,
+        description: str,
+        *,
+        start: float | int | str = 0.0,
+        unit: str | None = None,
+    ) -> slice:
+        """Add variables of the type of `start`, and return their place in `values`."""
+        first = len(self.values)
+        variability = "fixed" if causality == "parameter" else "continuous"
+        for reference, name in enumerate(names, first):
+            self.values.append(start)
+            self.register_variable(
+                _TYPES[type(start)](
+                    name,
+                    causality=Fmi2Causality[causality],
+                    variability=Fmi2Variability[variability],
+                    description=description,
+                    getter=lambda reference=reference: self.values[reference],
+                    setter=lambda value, reference=reference: self.values.__setitem__(
+                        reference, value
+                    ),
+                )
+            )
+            if unit:
+                self._units[name] = unit
+        return slice(first, len(self.values))
+
+    def parameter(
+        self, name: str, start: float | int | str, description: str, unit: str | None = None
+    ) -> int:
+        """Add one parameter, and return its index in `values`."""
+        return int(self.declare([name], "parameter", description, start=start, unit=unit).start)
+
+    def refresh(self) -> None:
+        """Compute the outputs from the inputs as they are now."""
+
+    def set_real(self, references: list[int], values: list[float]) -> None:
+        for reference, value in zip(references, values, strict=True):
+            self.values[reference] = value
+        self.is_current = False
+
+    def get_real(self, references: list[int]) -> list[float]:
+        # Computing on demand is what lets an output follow an input of the same instant.
+        if not self.is_current:
+            self.refresh()
+            self.is_current = True
+        return [self.values[reference] for reference in references]
+
+    def to_xml(self, model_options: Mapping[str, str] | None = None) -> Element:
+        """Add what PythonFMU leaves out: units and initial unknowns."""
+        root: Element = super().to_xml(model_options or {})
+        for variable in root.iterfind("ModelVariables/ScalarVariable"):
+            if unit := self._units.get(variable.attrib["name"]):
+                variable[0].set("unit", unit)
+        if self._units:
+            definitions = Element("UnitDefinitions")
+            for unit in sorted(set(self._units.values())):
+                SubElement(definitions, "Unit", name=unit)
+            root.insert(1, definitions)
+        for structure in root.iterfind("ModelStructure"):
+            SubElement(structure, "InitialUnknowns").extend(structure.findall("Outputs/Unknown"))
+        return root
+
+
+def _drop_interpreter_guard(folder: Path, identifier: str) -> None:
+    """Release the object with which PythonFMU's library would start and stop an interpreter.
+
+    Inside a Python program it has nothing to do, yet at exit the library frees it twice.
+    """
+    library = folder / "binaries" / "linux64" / f"{identifier}.so"
+    if sys.platform != "linux" or not sys.orig_argv:
+        return
+    try:
+        loaded = ctypes.CDLL(str(library), mode=os.RTLD_NOLOAD)
+    except OSError:
+        return  # The host loaded the library from somewhere else.
+    loaded.finalizePythonInterpreter()
+    _ctypes.dlclose(loaded._handle)
