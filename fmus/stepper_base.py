@@ -15,6 +15,11 @@ from fmus.values import Values, require_settable, scalar_values
 _OUTPUT_ALIAS = "_D_outputAlias_"
 
 
+def is_same_time(first: float, second: float) -> bool:
+    """Tell whether two times differ by rounding only."""
+    return abs(first - second) <= 2e-14 * max(1e-3, abs(first))
+
+
 def state_aliases(fmu: Fmu) -> dict[str, int]:
     """Map every name that the description gives to a state to that state's index."""
     by_storage = {fmu.variables[name].storage: index for index, name in enumerate(fmu.states)}
@@ -49,6 +54,8 @@ class Stepper(ABC):
     ) -> None:
         self.fmu = fmu
         self.time = 0.0
+        self.has_events = False
+        self.may_go_back = False  # whether `jump` should be able to undo the last step
         self.notes: list[str] = []
         self._tolerance = tolerance
         self._start_values: dict[str, float | str] = {}
@@ -90,8 +97,9 @@ class Stepper(ABC):
         """Prepare the writing of inputs or tunable parameters between steps."""
         return self.instance.writer(names)
 
-    def settle(self) -> None:  # noqa: B027 (only model exchange has anything to do)
-        """Let the FMU's relations follow states that have been set."""
+    def settle(self) -> bool:
+        """Let relations follow states that were set. Tell whether that may have moved them."""
+        return False
 
     @abstractmethod
     def step(self, duration: float) -> bool:

@@ -10,18 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 from fmus.description import Fmu, FmuError
 from fmus.instance import Names
 from fmus.instance_buffers import Array
-from fmus.stepper_base import Stepper
+from fmus.stepper_base import Stepper, is_same_time
 from fmus.stepper_cvode import Equations, Integrator
 from fmus.values import Values
 
 DEFAULT_TOLERANCE = 1e-8
 MAX_EVENTS_PER_STEP = 10_000
 _MAX_EVENT_ITERATIONS = 1000
-
-
-def is_same_time(first: float, second: float) -> bool:
-    """Tell whether two times differ by rounding only."""
-    return abs(first - second) <= 1e-13 * max(1e-3, abs(first))
 
 
 class ModelExchangeStepper(Stepper):
@@ -33,7 +28,7 @@ class ModelExchangeStepper(Stepper):
         self._integrator: Integrator | None = None
         self._next_event = inf
         self._has_ended = False
-        self._has_events = bool(fmu.xml.numberOfEventIndicators)
+        self.has_events = bool(fmu.xml.numberOfEventIndicators)
         self._domains = np.zeros(0, bool)
         # OpenModelica's snapshots zero the dependent parameters.
         self._can_rewind = fmu.xml.modelExchange.canGetAndSetFMUstate and not fmu.from_openmodelica
@@ -54,7 +49,7 @@ class ModelExchangeStepper(Stepper):
         def write_changes(values: ArrayLike) -> None:
             if (read() == values).all():
                 return
-            if needs_event or self._has_events:
+            if needs_event or self.has_events:
                 self.instance.fmpy_call("enterEventMode")
                 write(values)
                 self._finish_event()
@@ -71,12 +66,13 @@ class ModelExchangeStepper(Stepper):
         self._equations.set_states(states)
         self._invalidate()
 
-    def settle(self) -> None:
+    def settle(self) -> bool:
         if self._domains.size and (self._current_domains() != self._domains).any():
             self._handle_event()
+        return self.has_events
 
     def jump(self, time: float) -> bool:
-        if self._has_events and not self.time < time < self._next_event:
+        if self.has_events and not self.time < time < self._next_event:
             if self._snapshot_times is None or not is_same_time(time, self._snapshot_times[0]):
                 return False
             self.instance.restore_state(self._snapshot)
@@ -89,7 +85,7 @@ class ModelExchangeStepper(Stepper):
         return True
 
     def step(self, duration: float) -> bool:
-        if self._has_events and self._can_rewind:
+        if self.has_events and self.may_go_back and self._can_rewind:
             self.instance.save_state(self._snapshot)
             self._snapshot_times = (self.time, self._next_event)
         end = self.time + duration
@@ -141,7 +137,7 @@ class ModelExchangeStepper(Stepper):
         else:
             raise FmuError(f"{self.fmu.path}: the event at t = {self.time:g} s does not converge.")
         self._next_event = next_event if is_timed and next_event > self.time else inf
-        self._has_events |= is_timed
+        self.has_events |= is_timed
         self.instance.fmpy_call("enterContinuousTimeMode")
         self._domains = self._current_domains()
         self._invalidate()

@@ -1,0 +1,88 @@
+"""Refusing FMUs on which an estimator would go wrong in silence."""
+
+import re
+
+import numpy as np
+
+from fmus.description import Fmu, FmuError, UnusableFmuError
+from fmus.stepper import Stepper
+from pysim.adapter.layout import listed
+from pysim.adapter.point import OperatingPoint
+
+# The stand-in states of OpenModelica, Dymola and the Modelon compilers.
+_SELECTED_STATE = re.compile(r"STATESET\d|stateSelect\.set\d|_ds\.\d+\._?s\d")
+_TRIAL_STEP = 1e-3
+
+
+def require_fixed_states(fmu: Fmu) -> None:
+    """Refuse dynamic state selection, under which a state changes its meaning in mid-run."""
+    if selected := [name for name in fmu.states if _SELECTED_STATE.search(name)]:
+        raise UnusableFmuError(
+            f"{fmu.path}: it selects its states dynamically ({listed(selected, 3)}), so a "
+            "filter's covariance would lose its meaning at each switch. Fix the states with "
+            "stateSelect=StateSelect.always (keep all four elements of a quaternion), "
+            "and export it again."
+        )
+
+
+def require_state_writes(stepper: Stepper) -> None:
+    """Try whether a foreign co-simulation FMU goes on from states that were written to it."""
+    fmu = stepper.fmu
+    if fmu.settable_states or stepper.instance.interface == "model_exchange":
+        return
+    try:
+        fault = _state_write_fault(stepper) if fmu.states else "does not expose its states"
+    except FmuError as error:
+        fault = f"refuses writes to its states ({str(error).removeprefix(f'{fmu.path}: ')})"
+    if fault is not None:
+        raise UnusableFmuError(
+            f"{fmu.path}: it is for co-simulation only and {fault}, so a filter cannot correct "
+            "it. It can serve as the plant; for the filter, export it for model exchange."
+        )
+    stepper.restart(0.0)
+
+
+def _state_write_fault(stepper: Stepper) -> str | None:
+    fmu = stepper.fmu
+    step = float(getattr(fmu.xml.defaultExperiment, "stepSize", None) or _TRIAL_STEP)
+    read_rates = stepper.instance.reader(fmu.derivatives)
+    nominals = np.array([variable.nominal for variable in fmu.lookup(fmu.states)])
+    ends, rates = [], []
+    for size in (0.0, 1e-3):
+        stepper.restart(0.0)
+        stepper.step(step)  # OpenModelica's CVODE still heeds a write before the first step.
+        states = stepper.get_states()
+        change = size * np.maximum(np.abs(states), nominals)
+        stepper.set_states(states + change)
+        rates.append(read_rates().copy())
+        stepper.step(step)
+        ends.append(stepper.get_states())
+    remainder = (ends[1] - ends[0]) / change
+    if np.abs(remainder).max() < 1e-2:
+        return "ignores writes to its states"
+    if np.array_equal(*rates) and np.abs(remainder - 1.0).max() > 1e-6:
+        return "does not update its derivatives after a write to its states"
+    return None
+
+
+def require_sound_start(point: OperatingPoint) -> None:
+    """Refuse equations that give no numbers, and a parameter that is in fact a moving state."""
+    layout = point.layout
+    fmu = layout.fmu
+    is_finite = np.isfinite(point.read_derivatives())
+    if broken := [name for name, ok in zip(layout.derivatives, is_finite, strict=True) if not ok]:
+        raise UnusableFmuError(
+            f"{fmu.path}: its derivatives are not finite at the start ({listed(broken, 3)}). "
+            "Check the start values and inputs. If the exporter divided by a parameter that is "
+            "zero, mark that parameter Evaluate=true and export it again."
+        )
+    if not layout.constant_states:
+        return
+    point.nudge(point.generic_knowns(seed=0))
+    rates = point.stepper.instance.get([fmu.derivatives[i] for i in layout.constant_states])
+    point.nudge(point.knowns)
+    for index in np.array(layout.constant_states)[rates != 0.0]:
+        raise FmuError(
+            f"{fmu.path}: '{fmu.states[index]}' is a state that changes with time. "
+            "It is estimated as a state; do not list it among the parameters."
+        )
