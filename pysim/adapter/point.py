@@ -79,7 +79,8 @@ class OperatingPoint:
             raise FmuError(
                 f"{self.layout.fmu.path}: the model ended the simulation near t = {self.time:g} s."
             )
-        state = self.knowns[: self._n] = self.stepper.get_states()[self._moving_states]
+        state: Array = self.stepper.get_states()[self._moving_states]
+        self.knowns[: self._n] = state
         return state
 
     def unknowns(self) -> Array:

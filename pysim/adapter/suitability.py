@@ -60,7 +60,7 @@ def _state_write_fault(stepper: Stepper) -> str | None:
     remainder = (ends[1] - ends[0]) / change
     if np.abs(remainder).max() < 1e-2:
         return "ignores writes to its states"
-    if np.array_equal(*rates) and np.abs(remainder - 1.0).max() > 1e-6:
+    if np.array_equal(rates[0], rates[1]) and np.abs(remainder - 1.0).max() > 1e-6:
         return "does not update its derivatives after a write to its states"
     return None
 

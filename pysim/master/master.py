@@ -99,7 +99,8 @@ class Master:
         self._check_complete()
         nodes, links = list(self._nodes.values()), self._links
         stages = ordered_stages(nodes, links)
-        recorded = list(self._recorded or {end: 0 for t in links for end in (links[t].source, t)})
+        connected = (end for target, link in links.items() for end in (link.source, target))
+        recorded = list(self._recorded or dict.fromkeys(connected))
         ticks = self._ratio(stop_time - start_time, "the run's duration", minimum=0)
         record_ratio = self._ratio(record_step, "the recording step")
         loop = Loop(start_time, self.step, ticks, record_ratio, len(recorded))
