@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from pysim.scenario.kinds import Progress
 
 SCENARIO_HELP = "a TOML file or a built-in name (default: envisat; see `postcapture list`)"
-PLAIN_STEPS = 4
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -30,11 +29,11 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator["Progress"]:
+def progress_bar(label: str, *, lines: int = 4) -> Iterator["Progress"]:
     """Show progress on stderr: a bar on a terminal, a few plain lines in a log file."""
     print(f"{label}: preparing (a model is compiled the first time it is used)", file=sys.stderr)
     if not sys.stderr.isatty():
-        yield _plain_progress(label)
+        yield _plain_progress(label, lines)
         return
     from tqdm import tqdm
 
@@ -57,16 +56,16 @@ def conclude(result: "Result") -> int:
     print(text.encode(encoding, "replace").decode(encoding))
     if result.partial is None:
         return 0
-    return INTERRUPTED_STATUS if "Ctrl-C" in result.partial or INTERRUPTED in result.partial else 1
+    return INTERRUPTED_STATUS if INTERRUPTED in result.partial else 1
 
 
-def _plain_progress(label: str) -> "Progress":
+def _plain_progress(label: str, lines: int) -> "Progress":
     shown = 0
 
     def show(fraction: float) -> None:
         nonlocal shown
-        if int(fraction * PLAIN_STEPS) > shown:
-            shown = int(fraction * PLAIN_STEPS)
+        if int(fraction * lines) > shown:
+            shown = int(fraction * lines)
             print(f"{label}: {fraction:.0%}", file=sys.stderr)
 
     return show

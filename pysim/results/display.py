@@ -67,6 +67,11 @@ def with_sigma(value: float, sigma: float | None, like: float | None = None) -> 
     return f"{value:.{decimals}f}" + ("" if sigma is None else f" +/- {sigma:.{decimals}f}")
 
 
+def labelled(name: str, unit: str | None) -> str:
+    """Return an axis label such as "mass (kg)"."""
+    return f"{name} ({unit})" if unit and unit != "1" else name
+
+
 def _quantity(name: str, entry: dict[str, Any]) -> Quantity:
     if entry["value"] is None:
         return Quantity(name, "unobservable", truth=entry.get("truth"))

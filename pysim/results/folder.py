@@ -3,6 +3,7 @@
 import argparse
 import os
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 from postcapture.errors import PostcaptureError
@@ -25,13 +26,16 @@ def add_output_arguments(
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
 
 
-def check_folder(out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+def check_folder(
+    out: str | os.PathLike[str], *, overwrite: bool = False, also: Iterable[str] = ()
+) -> Path:
     """Refuse a folder that holds results or cannot be written. Call it before computing.
 
+    `also` names further files that will be written.
     Nothing is created or deleted, so a run that fails leaves the folder as it was.
     """
     folder = Path(out)
-    earlier = [name for name in RESULT_FILES if (folder / name).exists()]
+    earlier = [name for name in (*RESULT_FILES, *also) if (folder / name).exists()]
     if earlier and not overwrite:
         raise PostcaptureError(
             f"{folder} already holds results ({earlier[0]}). "

@@ -40,6 +40,7 @@ class Result:
         tables: Tables for the report.
         scene: The bodies' motion, for the report's playback.
         log: Inputs and measurements alone, as `estimate` reads them.
+        attachments: Further files by name, each text or the columns of a CSV file.
         scenario: What was run.
         folder: Where the result was saved, or loaded from.
     """
@@ -59,6 +60,7 @@ class Result:
     tables: Sequence[Table] = ()
     scene: Scene | None = None
     log: Columns | None = None
+    attachments: Mapping[str, str | Columns] = field(default_factory=dict)
     scenario: "Scenario | None" = None
     folder: Path | None = None
 

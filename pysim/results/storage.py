@@ -1,41 +1,53 @@
 """A result as a folder of files."""
 
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from fmus.atomic import write_text
 from postcapture.errors import PostcaptureError
 from pysim.report import Check, Quantity, write_pngs, write_report
+from pysim.report.plots import unique_stems
 from pysim.results.display import all_warnings, verdict_of
 from pysim.results.folder import check_folder
 from pysim.results.formats import plain, read_csv, read_json, write_csv, write_json
-from pysim.results.result import Result
-from pysim.scenario.files import portable_table, scenario_text
+from pysim.results.result import Columns, Result
+from pysim.scenario.files import portable_table, scenario_text, with_paths
 
 SUMMARY = "summary.json"
 
 
 def save_result(result: Result, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
     """Write the numbers first and the pictures last, so that a failure costs the least."""
-    folder = check_folder(out, overwrite=overwrite)
-    folder.mkdir(parents=True, exist_ok=True)
-    tables = {"results.csv": result.columns}
+    folder = check_folder(out, overwrite=overwrite, also=result.attachments)
+    contents: dict[str, str | Columns] = {"results.csv": result.columns, **result.attachments}
     if result.log is not None:
-        tables["log.csv"] = result.log
-    summary = full_summary(result, folder)
-    summary["files"] = [*tables, *(f"{plot.file_stem}.png" for plot in result.plots), "report.html"]
+        contents["log.csv"] = result.log
     if result.scenario is not None:
-        summary["files"].append("scenario.toml")
-    _remove_earlier(folder, keep=[result.summary.get("log")])
+        contents["scenario.toml"] = scenario_text(result.scenario, folder)
+    # Not even --overwrite touches a file that the result was made from.
+    sources = _sources(result)
+    contents = {name: v for name, v in contents.items() if (folder / name).resolve() not in sources}
+    # A picture that merely bears a plot's name stays too; the plot is still in the report.
+    plots = {
+        f"{stem}.png": replace(plot, name=stem)
+        for stem, plot in zip(unique_stems(result.plots), result.plots, strict=True)
+        if overwrite or not (folder / f"{stem}.png").exists()
+    }
+    summary = {**full_summary(result, folder), "files": [*contents, *plots, "report.html"]}
 
-    for name, columns in tables.items():
-        write_csv(folder / name, columns)
-    if result.scenario is not None:
-        write_text(folder / "scenario.toml", scenario_text(result.scenario, folder))
+    for path in listed_files(folder):
+        if path.name not in contents and path.resolve() not in sources:
+            path.unlink()  # or it would be taken for part of the new result
+    (folder / SUMMARY).unlink(missing_ok=True)
+    for name, content in contents.items():
+        if isinstance(content, str):
+            write_text(folder / name, content)
+        else:
+            write_csv(folder / name, content)
     write_json(folder / SUMMARY, {**summary, "units": result.units})
-    write_pngs(result.plots, folder)
+    write_pngs(list(plots.values()), folder)
     write_report(
         folder / "report.html",
         title=result.title,
@@ -73,10 +85,10 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     if not (folder / SUMMARY).is_file():
         raise PostcaptureError(f"{folder} holds no results: it has no {SUMMARY}")
     summary = read_json(folder / SUMMARY)
-    tables = {path.name: read_csv(path) for path in listed_files(folder) if path.suffix == ".csv"}
+    columns, log = read_csv(folder / "results.csv"), folder / "log.csv"
     try:
         return Result(
-            tables["results.csv"] if "results.csv" in tables else read_csv(folder / "results.csv"),
+            columns,
             summary,
             title=summary["title"],
             units=summary["units"],
@@ -88,7 +100,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             checks=[Check(**entry) for entry in summary["checks"]],
             warnings=summary["warnings"],
             partial=summary["partial_reason"],
-            log=tables.get("log.csv"),
+            log=read_csv(log) if log in listed_files(folder) else None,
             folder=folder,
         )
     except (KeyError, TypeError) as error:
@@ -108,9 +120,11 @@ def listed_files(folder: Path) -> list[Path]:
     return [path for name in names if (path := folder / Path(str(name)).name).is_file()]
 
 
-def _remove_earlier(folder: Path, keep: list[Any]) -> None:
-    """Leave no earlier plot or summary to be taken for part of the new result."""
-    kept = {Path(path).resolve() for path in keep if isinstance(path, str | Path)}
-    for path in [*listed_files(folder), folder / SUMMARY]:
-        if path.resolve() not in kept:
-            path.unlink(missing_ok=True)
+def _sources(result: Result) -> set[Path]:
+    """Return the log, the scenario file and the files that the scenario names."""
+    log = result.summary.get("log")
+    paths = [Path(log)] if isinstance(log, str | Path) else []
+    if result.scenario is not None:
+        paths.append(Path(result.scenario.origin))
+        with_paths(result.scenario.as_table(), paths.append)
+    return {path.resolve() for path in paths}
