@@ -91,6 +91,14 @@ class Fmu:
         }
         root = etree.parse(folder / DESCRIPTION, etree.XMLParser(resolve_entities=False))
         self.settable_states = any(root.find(place) is not None for place in _SETTABLE_STATES)
+        # FMI 3 spells this attribute in the plural, which FMPy does not read.
+        for tag, record in [
+            ("ModelExchange", self.xml.modelExchange),
+            ("CoSimulation", self.xml.coSimulation),
+        ]:
+            for element in root.iterfind(f"{tag}[@providesDirectionalDerivatives]"):
+                flag = element.get("providesDirectionalDerivatives")
+                record.providesDirectionalDerivative = flag in ("true", "1")
 
     @property
     def interfaces(self) -> tuple[Interface, ...]:
@@ -178,7 +186,8 @@ def _read(path: Path, folder: Path) -> Fmu:
         raise
     except Exception as error:  # FMPy raises plain Exception, and whatever bad XML provokes.
         raise FmuError(
-            f"{path}: its {DESCRIPTION} is not valid: {error}. `fmpy validate` may tell more."
+            f"{path}: its {DESCRIPTION} is not valid: {str(error).rstrip('.')}. "
+            "`fmpy validate` may tell more."
         ) from error
 
 

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import ctypes
 import shutil
 import tempfile
 from pathlib import Path
@@ -12,11 +13,36 @@ from fmpy import fmi2, fmi3
 from fmus.description import Fmu, FmuError, Interface, UnusableFmuError
 from fmus.instance_log import MessageLog
 
+
+class _SparseLibrary:
+    """Stands in for a library while FMPy binds every FMI function, needed or not."""
+
+    def __init__(self, library: ctypes.CDLL) -> None:
+        self._library = library
+
+    def __getattr__(self, name: str) -> Any:
+        def missing(*_: object) -> None:
+            raise FmuError(f"{Path(self._library._name).name} lacks the function {name}.")
+
+        return getattr(self._library, name, missing)
+
+
+def _tolerant(base: Any) -> Any:
+    """Derive a class that loads FMUs which leave out the functions they do not support."""
+
+    def load_functions(self: Any) -> None:
+        library, self.dll = self.dll, _SparseLibrary(self.dll)
+        base._loadFunctions(self)
+        self.dll = library
+
+    return type(base.__name__, (base,), {"_loadFunctions": load_functions})
+
+
 _FMPY_CLASSES = {
-    (2, "model_exchange"): fmi2.FMU2Model,
-    (2, "co_simulation"): fmi2.FMU2Slave,
-    (3, "model_exchange"): fmi3.FMU3Model,
-    (3, "co_simulation"): fmi3.FMU3Slave,
+    (2, "model_exchange"): _tolerant(fmi2.FMU2Model),
+    (2, "co_simulation"): _tolerant(fmi2.FMU2Slave),
+    (3, "model_exchange"): _tolerant(fmi3.FMU3Model),
+    (3, "co_simulation"): _tolerant(fmi3.FMU3Slave),
 }
 
 
