@@ -1,4 +1,4 @@
-"""Telemetry logs as people really save them. pandas is loaded only when a log is read."""
+"""Telemetry logs as people really save them."""
 
 from pysim.logs.layout import Channel, LogFormat
 from pysim.logs.log import Log

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 
 @dataclass(frozen=True)
@@ -51,3 +51,12 @@ class LogFormat(BaseModel):
     decimal: Literal[".", ","] | None = Field(None, description="detected if not given")
     encoding: str | None = Field(None, description="detected if not given")
     sheet: str | None = Field(None, description="the worksheet of an xlsx file")
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_text_encoding(cls, name: str | None) -> str | None:
+        try:
+            "time".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError('should name a text encoding, such as "utf-8" or "cp1252"') from None
+        return name or None

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 class Log:
     """Recorded signals. `log["gyro"]` has shape (rows, columns), with NaN where one is missing.
 
-    `time` is in seconds: as written if it was a number, from the first row if it was a time
-    stamp. `notes` say what the reader skipped or assumed; pass them on to the user.
+    `time` is in seconds: as written, or from the first row if it was a time stamp or counted
+    from an epoch. `notes` say what the reader skipped or assumed; pass them on to the user.
     """
 
     path: Path
