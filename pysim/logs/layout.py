@@ -48,9 +48,9 @@ class LogFormat(BaseModel):
         default_factory=dict, description="the file's units, by channel or default column"
     )
     quaternion_order: Literal["scalar-last", "scalar-first"] = "scalar-last"
-    decimal: Literal[".", ","] | None = Field(None, description="detected if not given")
-    encoding: str | None = Field(None, description="detected if not given")
-    sheet: str | None = Field(None, description="the worksheet of an xlsx file")
+    decimal: Literal[".", ","] | None = Field(default=None, description="detected if not given")
+    encoding: str | None = Field(default=None, description="detected if not given")
+    sheet: str | None = Field(default=None, description="the worksheet of an xlsx file")
 
     @field_validator("encoding")
     @classmethod

@@ -23,6 +23,8 @@ INK, MUTED, RULE = "#0f172a", "#475569", "#e2e8f0"
 # Margins of a panel, in inches. Fixed margins halve the time that a layout engine would take.
 LEFT, RIGHT, ABOVE, BELOW, HEADING, TEXT_LINE = 0.95, 0.25, 0.34, 0.3, 0.42, 0.2
 STYLE: dict[Any, Any] = {
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9.5,
     "text.color": INK,
     "text.usetex": False,
@@ -86,7 +88,7 @@ def _figure(plot: Plot) -> Figure:
     top = tall * len(rows) + sum(heads) + sum(feet)
     height = top + HEADING + TEXT_LINE * len(caption)
 
-    figure = Figure(figsize=(width, height), dpi=DOTS_PER_INCH, layout="none")
+    figure = Figure(figsize=(width, height), dpi=DOTS_PER_INCH)
     figure.text(0.2 / width, 1 - 0.32 / height, _literal(plot.title), size=13, weight="bold")
     if caption:
         lines = _literal("\n".join(caption))

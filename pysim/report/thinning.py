@@ -25,7 +25,7 @@ def step_indices(y: Vector, limit: int) -> Indices:
         return changes
     # Each extreme is followed by its successor, or a short pulse would be held for too long.
     extremes = curve_indices(y[changes], limit // 2)
-    return changes[np.union1d(extremes, np.minimum(extremes + 1, changes.size - 1))]
+    return np.take(changes, np.union1d(extremes, np.minimum(extremes + 1, changes.size - 1)))
 
 
 def point_indices(y: Vector, limit: int) -> Indices:
