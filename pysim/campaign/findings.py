@@ -115,7 +115,7 @@ def _warnings(records: Sequence[Record], checks: Sequence[Check]) -> Iterator[st
         )
     for check in checks:
         if check.passed is False:
-            yield f"Over the runs, the reported uncertainty is not right. {check.label}: {check.detail}."
+            yield f"The runs are not consistent as a whole. {check.label}: {check.detail}."
 
 
 def _plots(seeds: Any, parameters: Parameters, units: Mapping[str, str]) -> Iterator[Plot]:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from estimators import Estimator, create_estimator, needs_model
 from estimators.problem import Attitude, Gate, Parameter, Problem, Sensor
 from fmus.description import Fmu, read_fmu
 from pysim.estimation.schema import EstimatorSpec, ObservedPlant, ParameterSpec
@@ -48,10 +49,8 @@ class EstimatorSetup:
         )
 
     @contextmanager
-    def open(self) -> Iterator[tuple[Any, "FmuModel | None"]]:
+    def open(self) -> Iterator[tuple[Estimator, "FmuModel | None"]]:
         """Yield the estimator and its model, which is None for an estimator that needs none."""
-        from estimators import create_estimator, needs_model
-
         with blaming(self.place):
             model = self.open_model() if needs_model(self.name) else None
         try:

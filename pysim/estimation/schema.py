@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from estimators import ESTIMATORS
 from estimators.model import Array
 from postcapture.errors import suggestion
 from pysim.estimation.manoeuvre import Shape
@@ -15,7 +16,17 @@ from pysim.scenario.models import ModelSpec
 from pysim.scenario.schema import Names, NonNegative, Numbers, Positive, Scenario, Section
 
 MAX_STEPS = 2_000_000
-RESERVED_NAMES = ("time", "plant", "command", "estimator", "estimate", "sigma", "innovation", "nis")
+RESERVED_NAMES = (
+    "time",
+    "plant",
+    "command",
+    "inputs",
+    "estimator",
+    "estimate",
+    "sigma",
+    "innovation",
+    "nis",
+)
 
 
 class PlantSpec(ModelSpec):
@@ -83,8 +94,6 @@ class EstimatorSpec(Section):
     @field_validator("name")
     @classmethod
     def _known(cls, name: str) -> str:
-        from estimators import ESTIMATORS
-
         if name not in ESTIMATORS:
             raise ValueError(
                 f"unknown estimator '{name}'.{suggestion(name, ESTIMATORS)} "

@@ -76,6 +76,8 @@ def _quantity(name: str, entry: dict[str, Any]) -> Quantity:
     if entry["value"] is None:
         return Quantity(name, "unobservable", truth=entry.get("truth"))
     unit = entry.get("unit") or ""
+    if entry.get("status", "estimated") != "estimated":
+        name = f"{name} ({entry['status'].replace('_', ' ')})"
     return Quantity(name, entry["value"], unit, sigma=entry.get("sigma"), truth=entry.get("truth"))
 
 

@@ -29,10 +29,15 @@ def keep_partial() -> Iterator[Stop]:
     stop = Stop()
     try:
         yield stop
-    except KeyboardInterrupt as error:
-        stop.reason, stop.error = INTERRUPTED, error
-    except PostcaptureError as error:
-        stop.reason, stop.error = str(error), error
+    except (KeyboardInterrupt, PostcaptureError) as error:
+        stop.reason, stop.error = reason_of(error), error
+
+
+def reason_of(error: BaseException | None) -> str | None:
+    """Word an error, such as that of a master's recording, as `Result.partial` takes it."""
+    if isinstance(error, KeyboardInterrupt):
+        return INTERRUPTED
+    return None if error is None else str(error)
 
 
 @contextmanager

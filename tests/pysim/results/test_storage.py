@@ -1,0 +1,100 @@
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from postcapture.errors import PostcaptureError
+from pysim.report import Axes, Check, Plot, Quantity, Series
+from pysim.results import formats
+from pysim.results.result import Result, columns_of
+from pysim.results.storage import load_result
+from pysim.running import run
+
+VERSION_1 = Path(__file__).parents[2] / "data" / "version1"
+FORMULA = "=HYPERLINK(<b>)"
+
+
+def example(plot=None):
+    time = np.arange(5) / 10
+    noise = np.random.default_rng(0).normal(size=(5, 2))
+    columns = {"time": time, **columns_of("w", noise), FORMULA: np.r_[np.nan, time[1:]]}
+    return Result(
+        columns,
+        {"parameters": {FORMULA: {"value": 7926.137, "sigma": 2.43, "unit": "kg"}}},
+        title="example",
+        units={"time": "s"},
+        quantities=[Quantity("peak", np.float64(1.5), "m")],
+        checks=[Check("NIS", False, "too large")],
+        warnings=["Careful."],
+        partial="it broke",
+        plots=[Plot(plot, plot, [Axes("w", [Series("w", time, time)])])] if plot else [],
+    )
+
+
+def test_a_saved_result_loads_back_exactly(tmp_path):
+    original = example()
+    loaded = load_result(original.save(tmp_path / "out"))
+    assert loaded.to_dataframe().equals(original.to_dataframe())
+    assert loaded["w"].shape == (5, 2)
+    assert loaded.units == {"time": "s"}
+    assert repr(loaded) == repr(original)
+    assert "7926.1 +/- 2.4 kg" in repr(loaded)
+    assert "partial: it broke" in repr(loaded)
+
+
+def test_names_stay_text_in_a_spreadsheet_and_a_notebook(tmp_path):
+    result = example("first")
+    result.save(tmp_path)
+    with (tmp_path / "results.csv").open() as file:
+        assert next(csv.reader(file))[-1] == f"'{FORMULA}"
+    page = load_result(tmp_path)._repr_html_()
+    assert "HYPERLINK(&lt;b&gt;)" in page
+    assert page.count("<img") == 1
+
+
+def test_results_are_replaced_only_when_asked_and_then_wholly(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    example("first").save(tmp_path)
+    with pytest.raises(PostcaptureError, match="--overwrite"):
+        example("second").save(tmp_path)
+    assert [path.name for path in tmp_path.glob("*.png")] == ["first.png"]
+    example("second").save(tmp_path, overwrite=True)
+    assert [path.name for path in tmp_path.glob("*.png")] == ["second.png"]
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_a_failed_write_leaves_the_earlier_file(tmp_path):
+    formats.write_csv(tmp_path / "a.csv", {"x": [1]})
+    with pytest.raises(ValueError, match="zip"):
+        formats.write_csv(tmp_path / "a.csv", {"x": [1, 2], "y": [1]})
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["x\n1\n"]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('{"format_version": 2}', "Upgrade postcapture"),
+        ('{"format_version": 1}', "not the summary of a run"),
+        ("[1]", "not written by postcapture"),
+        ("{", "not valid JSON"),
+    ],
+)
+def test_a_foreign_or_newer_summary_is_refused(tmp_path, text, expected):
+    (tmp_path / "summary.json").write_text(text)
+    (tmp_path / "results.csv").write_text("time\n0\n")
+    with pytest.raises(PostcaptureError, match=expected):
+        load_result(tmp_path)
+
+
+def test_a_stored_version_1_result_loads_and_its_scenario_still_gives_it():
+    """The files in tests/data/version1 stand for users' files: never regenerate them."""
+    stored = load_result(VERSION_1)
+    again = run(VERSION_1 / "scenario.toml")
+    assert json.loads((VERSION_1 / "summary.json").read_text())["format_version"] == 1
+    assert set(stored.columns) <= set(again.columns)
+    np.testing.assert_allclose(again["x"], stored["x"], atol=1e-6)
+    np.testing.assert_allclose(again["position"], stored["position"], atol=1e-6)
+    old, new = (result.summary["parameters"]["mass"] for result in (stored, again))
+    assert new["value"] == pytest.approx(old["value"], abs=old["sigma"] / 2)
