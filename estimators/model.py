@@ -30,6 +30,9 @@ class Model(Protocol):
     def initial_state(self) -> Array:
         """Return the model's own start values, shape (n,)."""
 
+    def initial_inputs(self) -> Array:
+        """Return inputs at which the model can be evaluated, such as their start values."""
+
     def set_point(self, time: float, state: Array, inputs: Array, parameters: Array) -> None:
         """Move to an operating point. Time may go backwards."""
 

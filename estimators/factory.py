@@ -1,0 +1,61 @@
+"""Creates estimators by name."""
+
+from estimators.model import Model
+from estimators.problem import Problem
+from estimators.stepping import Estimator
+from postcapture.errors import PostcaptureError, suggestion
+
+ESTIMATORS = {
+    "ekf": "extended Kalman filter with an additive quaternion; parameters are only considered",
+    "mekf": "multiplicative extended Kalman filter; parameters are only considered",
+    "dual-ekf": "ekf with a second, sigmoid-constrained filter for the parameters",
+    "dual-mekf": "mekf with a second, sigmoid-constrained filter for the parameters",
+    "joint-ekf": "ekf with the parameters among its states",
+    "joint-mekf": "mekf with the parameters among its states",
+    "ukf": "joint unscented Kalman filter; needs no derivatives",
+    "gyro-mekf": "classic six-state filter of attitude and gyro bias; needs no model",
+    "rts": "joint-mekf, then a Rauch-Tung-Striebel smoother",
+}
+
+
+def needs_model(name: str) -> bool:
+    """Tell whether the estimator of this name needs a model."""
+    if name not in ESTIMATORS:
+        raise PostcaptureError(
+            f"There is no estimator '{name}'.{suggestion(name, ESTIMATORS)}"
+            f" Choose from: {', '.join(ESTIMATORS)}."
+        )
+    return name != "gyro-mekf"
+
+
+def create_estimator(
+    name: str, model: Model | None, problem: Problem, *, record: bool = True
+) -> Estimator:
+    """Return the estimator of this name, one of `ESTIMATORS`, ready for its first step.
+
+    The estimator moves the model about, so give it an instance of its own. With `record=False`
+    it keeps no history, and its memory stays constant.
+    """
+    # These load SciPy, which a command that only lists or checks names should not wait for.
+    from estimators.gyro import GyroMekf
+    from estimators.kalman import Design, KalmanFilter
+    from estimators.smoother import Smoother
+
+    designs = [
+        Design(name="ekf", parameters="considered", multiplicative=False),
+        Design(name="mekf", parameters="considered", multiplicative=True),
+        Design(name="dual-ekf", parameters="dual", multiplicative=False),
+        Design(name="dual-mekf", parameters="dual", multiplicative=True),
+        Design(name="joint-ekf", parameters="joint", multiplicative=False),
+        Design(name="joint-mekf", parameters="joint", multiplicative=True),
+        Design(name="ukf", parameters="joint", multiplicative=True, unscented=True),
+        Design(name="gyro-mekf", parameters="considered", multiplicative=True),
+        Design(name="rts", parameters="joint", multiplicative=True),
+    ]
+    is_model_free = not needs_model(name)
+    design = next(design for design in designs if design.name == name)
+    if is_model_free:
+        return GyroMekf(design, problem, record=record)
+    if model is None:
+        raise PostcaptureError(f"The estimator '{name}' needs a model.")
+    return (Smoother if name == "rts" else KalmanFilter)(design, model, problem, record=record)

@@ -1,0 +1,44 @@
+"""Finds the states and inputs that a problem refers to by name."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from estimators.model import Array, Model
+from postcapture.errors import PostcaptureError, suggestion
+
+
+def index_of(name: str, names: Sequence[str], what: str) -> int:
+    """Return the position of a name, or say that the model has no such `what`."""
+    if name not in names:
+        raise PostcaptureError(f"The model has no {what} '{name}'.{suggestion(name, names)}")
+    return names.index(name)
+
+
+def fill(values: Array, table: Mapping[str, float], places: Mapping[str, int], what: str) -> Array:
+    """Return `values` with the table's entries. A key is a name, an array's name or a pattern."""
+    filled = values.copy()
+    for key, value in table.items():
+        pattern = re.compile(re.escape(key).replace(r"\*", ".*") + r"(\[[\d, ]+\])?")
+        matches = [place for name, place in places.items() if pattern.fullmatch(name)]
+        if not matches:
+            raise PostcaptureError(
+                f"The model has no {what} that matches '{key}'.{suggestion(key, places)}"
+            )
+        filled[matches] = value
+    return filled
+
+
+def state_places(model: Model, parameters: Array) -> dict[str, int]:
+    """Return each state's position, under its own name and that of any output that equals it."""
+    start = model.initial_state()
+    # Unequal offsets tell the states apart; small ones keep the model where it is valid.
+    probe = start + 1e-4 * (1 + np.abs(start)) * np.sqrt(np.linspace(1, 2, len(start)))
+    model.set_point(0.0, probe, model.initial_inputs(), parameters)
+    places = {name: place for place, name in enumerate(model.state_names)}
+    for name, value in zip(model.output_names, model.outputs(), strict=True):
+        equal = np.flatnonzero(np.abs(probe - value) <= 1e-13 * np.abs(probe))
+        if equal.size == 1:
+            places.setdefault(name, int(equal[0]))
+    return places

@@ -1,0 +1,44 @@
+"""Scalar-last Hamilton quaternions that turn body axes into inertial axes."""
+
+import math
+
+import numpy as np
+
+from estimators.model import Array
+
+
+def tangent_basis(quaternion: Array) -> Array:
+    """Return the 4x3 matrix X with q * (v, 0) = X v. Its columns are orthonormal."""
+    x, y, z, w = quaternion.tolist()
+    return np.array([w, -z, y, z, w, -x, -y, x, w, -x, -y, -z]).reshape(4, 3)
+
+
+def normalised(quaternion: Array) -> Array:
+    """Return the quaternion scaled to unit length."""
+    return quaternion / math.sqrt(quaternion @ quaternion)
+
+
+def rotated(quaternion: Array, rotation: Array) -> Array:
+    """Return the attitude after a further rotation vector about the body axes."""
+    angle = math.sqrt(rotation @ rotation)
+    scale = math.sin(angle / 2) / angle if angle else 0.5
+    return math.cos(angle / 2) * quaternion + tangent_basis(quaternion) @ (scale * rotation)
+
+
+def attitude_error(estimate: Array, truth: Array) -> Array:
+    """Return the rotation vectors (..., 3), about the body axes, from `estimate` to `truth`."""
+    vector, scalar = estimate[..., :3], estimate[..., 3:]
+    sine = scalar * truth[..., :3] - truth[..., 3:] * vector - np.cross(vector, truth[..., :3])
+    cosine = np.sum(estimate * truth, axis=-1, keepdims=True)
+    length = np.linalg.norm(sine, axis=-1, keepdims=True)
+    angle = np.copysign(2 * np.arctan2(length, np.abs(cosine)), cosine)
+    return np.asarray(sine * angle / np.where(length > 0, length, 1.0))
+
+
+def euler_axes(quaternion: Array) -> tuple[Array, float]:
+    """Return the roll, pitch and yaw axes (Z-Y-X) as columns in body axes, and cos(pitch)."""
+    x, y, z, w = quaternion.tolist()
+    up_x, up_y, up_z = 2 * (x * z - w * y), 2 * (y * z + w * x), w * w + z * z - x * x - y * y
+    roll = math.atan2(up_y, up_z)
+    axes = [1.0, 0.0, up_x, 0.0, math.cos(roll), up_y, 0.0, -math.sin(roll), up_z]
+    return np.array(axes).reshape(3, 3), math.hypot(up_y, up_z)

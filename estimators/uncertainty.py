@@ -1,0 +1,181 @@
+"""A Gaussian error e = L z, with z standard normal, and the Kalman update on its factor L.
+
+The covariance L L' is positive semidefinite whatever the rounding, and may be singular: a model
+without process noise confines the error to a few directions, and L then has only a few columns.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from estimators.model import Array
+from postcapture.errors import PostcaptureError
+
+_SPARE_COLUMNS = 24
+_NEGLIGIBLE = 1e-9
+
+
+class DivergenceError(PostcaptureError):
+    """The estimate is no longer a finite number."""
+
+
+class Innovation(NamedTuple):
+    """A measurement's residual = slope z + noise, with the covariance `noise`."""
+
+    residual: Array
+    slope: Array
+    noise: Array
+
+    def rows(self, kept: slice | Array) -> "Innovation":
+        """Return the innovation of some channels only."""
+        return Innovation(self.residual[kept], self.slope[kept], self.noise[kept][:, kept])
+
+    def covariance(self) -> Array:
+        """Return the residual's covariance S."""
+        return np.asarray(np.dot(self.slope, self.slope.T) + self.noise)
+
+
+class Substitution(NamedTuple):
+    """The change of variables z = shift + matrix z' + (a part that no later data can see)."""
+
+    shift: Array
+    matrix: Array
+    drops_columns: bool = False
+
+
+def cholesky(covariance: Array) -> Array:
+    """Return the lower Cholesky factor."""
+    root, failed = lapack.dpotrf(covariance, lower=1)
+    if failed:
+        raise DivergenceError("the covariance of the measurements is not positive definite")
+    return root  # type: ignore[no-any-return]
+
+
+def solve_lower(triangle: Array, right: Array) -> Array:
+    """Return inv(triangle) right."""
+    return lapack.dtrtrs(triangle, right, lower=1)[0]  # type: ignore[no-any-return]
+
+
+def _condition(slope: Array, root: Array, noise_root: Array) -> tuple[Array, Array]:
+    """Return U and V of Andrews' update: z has the gain U' inv(root) and the factor I - U'V."""
+    return solve_lower(root, slope), solve_lower(root + noise_root, slope)
+
+
+class Uncertainty:
+    """The error of a joint filter. Its first `parameters` rows belong to the parameters.
+
+    If `tape` is a list, every change of z is appended to it, for the smoother.
+    """
+
+    def __init__(self, factor: Array, parameters: int) -> None:
+        self.factor = factor
+        self.parameters = parameters
+        self.tape: list[Substitution] | None = None
+        self._column_limit = factor.shape[1] + _SPARE_COLUMNS
+
+    def add_noise(self, columns: Array) -> None:
+        """Add an independent error with this factor."""
+        self.factor = np.concatenate((self.factor, columns), axis=1)
+        if self.factor.shape[1] > self._column_limit:
+            self.compress()
+
+    def compress(self, tolerance: float = _NEGLIGIBLE) -> None:
+        """Keep only as many columns as the covariance's rank."""
+        scale = np.sqrt(np.einsum("ij,ij->i", self.factor, self.factor))
+        scale[scale == 0] = 1
+        if not np.isfinite(scale).all():
+            raise DivergenceError("the covariance is no longer finite")
+        packed, _, reflectors, _, _ = lapack.dgeqp3((self.factor / scale[:, None]).T)
+        rank = max(int(np.count_nonzero(np.abs(packed.diagonal()) > tolerance)), 1)
+        basis = lapack.dorgqr(packed[:, :rank], reflectors[:rank])[0]
+        self.factor = np.dot(self.factor, basis)
+        self._column_limit = rank + _SPARE_COLUMNS
+        if self.tape is not None:
+            self.tape.append(Substitution(np.zeros(len(basis)), basis, drops_columns=True))
+
+    def update(self, innovation: Innovation, root: Array, noise_root: Array) -> Array:
+        """Condition on a measurement and return the correction.
+
+        `root` and `noise_root` are the Cholesky factors of S and of the noise's covariance.
+        """
+        left, right = _condition(innovation.slope, root, noise_root)
+        gain = np.dot(self.factor, left.T)
+        whitened = solve_lower(root, innovation.residual)
+        self.factor = self.factor - np.dot(gain, right)
+        if self.tape is not None:
+            self.tape.append(Substitution(whitened @ left, np.eye(left.shape[1]) - left.T @ right))
+        return np.asarray(np.dot(gain, whitened))
+
+    def displace(self, shift: Array) -> Array:
+        """Return the correction L shift, and count it as a further error of the estimate.
+
+        A constraint moves the estimate away from where the data put it. Without the added error,
+        a filter held back by a bound would grow ever more certain of the wrong value.
+        """
+        correction = np.dot(self.factor, shift)
+        weight = 1 / (1 + math.sqrt(1 + shift @ shift))
+        self.factor = self.factor + np.outer(correction, weight * shift)
+        if self.tape is not None:
+            self.tape.append(
+                Substitution(shift, np.eye(len(shift)) + weight * np.outer(shift, shift))
+            )
+        return np.asarray(correction)
+
+
+class TwoStageUncertainty(Uncertainty):
+    """The error of a dual filter: L = [[Lp, 0], [V Lp, Lx]].
+
+    Lx belongs to a state filter that takes the parameters as known, and Lp to a parameter filter.
+    V, the sensitivity of the state estimate to the parameters, passes through every prediction
+    and update. That is what makes a tuning factor on the covariance unnecessary.
+    """
+
+    def __init__(self, factor: Array, parameters: int) -> None:
+        super().__init__(factor, parameters)
+        self._separate()
+
+    def add_noise(self, columns: Array) -> None:
+        super().add_noise(columns)
+        if columns[: self.parameters].any():
+            self._separate()
+
+    def compress(self, tolerance: float = _NEGLIGIBLE) -> None:
+        super().compress(tolerance)
+        self._separate()
+
+    def _separate(self) -> None:
+        count = self.parameters
+        missing = count + 1 - self.factor.shape[1]
+        if missing > 0:
+            self.factor = np.pad(self.factor, ((0, 0), (0, missing)))
+        self.factor = self.factor @ np.linalg.qr(self.factor[:count].T, mode="complete").Q
+        self.factor[:count, count:] = 0
+
+    def displace_parameters(self, change: Array) -> Array:
+        """Like `displace`, for a given change of the parameters. The states follow through V."""
+        count = self.parameters
+        shift = np.zeros(self.factor.shape[1])
+        shift[:count] = lapack.dgesv(self.factor[:count, :count], change)[2]
+        is_slight = shift @ shift < 1e-6
+        return np.asarray(np.dot(self.factor, shift)) if is_slight else self.displace(shift)
+
+    def update(self, innovation: Innovation, root: Array, noise_root: Array) -> Array:
+        count = self.parameters
+        residual, slope, noise = innovation
+        by_parameters, by_state = slope[:, :count], slope[:, count:]
+
+        # The state filter. Its gain also corrects the sensitivity.
+        state_root = cholesky(np.dot(by_state, by_state.T) + noise)
+        left, right = _condition(by_state, state_root, noise_root)
+        gain = np.dot(self.factor[:, count:], left.T)
+        change = np.concatenate((solve_lower(state_root, by_parameters), right), axis=1)
+        self.factor = self.factor - np.dot(gain, change)
+        correction = np.dot(gain, solve_lower(state_root, residual))
+
+        # The parameter filter. Its measurement noise is the state filter's innovation.
+        left, right = _condition(by_parameters, root, state_root)
+        gain = np.dot(self.factor[:, :count], left.T)
+        self.factor[:, :count] -= np.dot(gain, right)
+        return np.asarray(correction + np.dot(gain, solve_lower(root, residual)))
