@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections.abc import Mapping, Sequence
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -48,9 +49,9 @@ def export_fmu(
         raise PostcaptureError(f"the FMI version is 2 or 3, not {fmi_version!r}.")
     if out is not None and Path(out).is_dir():
         raise PostcaptureError(f"{out} is a folder: name the .fmu file to write.")
-    sources, modifiers = _source_paths(source), modifier_text(settings or {})
+    sources, settings = _source_paths(source), settings or {}
     if backend == "builtin":
-        built = _export_builtin(model, sources, modifiers, fmi_version, platforms)
+        built = _export_builtin(model, sources, settings, fmi_version, platforms)
     elif fmi_version != 2 or platforms:
         raise PostcaptureError(
             "OpenModelica exports only FMI 2, for this machine. "
@@ -59,7 +60,7 @@ def export_fmu(
     else:
         from fmus.openmodelica import export_with_openmodelica
 
-        built = export_with_openmodelica(model, sources=sources, modifiers=modifiers)
+        built = export_with_openmodelica(model, sources=sources, modifiers=modifier_text(settings))
     if out is None:
         return built
     with atomic_path(Path(out)) as scratch:
@@ -78,18 +79,20 @@ def _source_paths(source: PathLike | Sequence[PathLike] | None) -> list[Path]:
 
 
 def _export_builtin(
-    model: str, sources: list[Path], modifiers: str, fmi_version: int, names: Sequence[str]
+    model: str,
+    sources: list[Path],
+    settings: Mapping[str, object],
+    fmi_version: int,
+    platform_names: Sequence[str],
 ) -> Path:
-    platforms = choose_platforms(names, fmi_version)
+    platforms = choose_platforms(platform_names, fmi_version)
     # A user's own copy of the library takes the place of the installed one.
     has_library = any(path.name == library_path().name for path in sources)
     roots = sources if has_library else [library_path(), *sources]
-    key = content_key(
-        model,
-        modifiers,
+    name = f"{model.rpartition('.')[2]}.fmu"
+    recipe = content_key(
         str(fmi_version),
         *(platform.name for platform in platforms),
-        *map(files_key, roots),
         files_key(Path(__file__).parent / "builtin", ("*.py", "*.c", "*.h")),
         *map(version, ("postcapture", "rumoca", "casadi")),
     )
@@ -98,15 +101,15 @@ def _export_builtin(
         for platform in platforms:
             find_compiler(platform)  # say so before the work, not after it
         from fmus.builtin.build import build_fmu
+        from fmus.builtin.flattening import flatten
 
-        build_fmu(
-            target,
-            model=model,
-            roots=roots,
-            modifiers=modifiers,
-            fmi_version=fmi_version,
-            platforms=platforms,
-            key=key,
+        # A second key, on the flat model: editing a class that is not used costs no new build.
+        flat = flatten(model, roots, settings)
+        key = content_key(recipe, repr(flat))
+        compile_it = partial(
+            build_fmu, flat=flat, fmi_version=fmi_version, platforms=platforms, key=key
         )
+        shutil.copyfile(cached(key, name, compile_it), target)
 
-    return cached(key, f"{model.rpartition('.')[2]}.fmu", build)
+    key = content_key(recipe, model, modifier_text(settings), *map(files_key, roots))
+    return cached(key, name, build)

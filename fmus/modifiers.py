@@ -32,7 +32,7 @@ def _literal(name: str, value: object) -> str:
     if isinstance(value, list | tuple) and value:
         return "{" + ", ".join(_literal(name, item) for item in value) + "}"
     raise PostcaptureError(
-        f"cannot set {name} to {value!r}: a value is a finite number, true, false or a list of these."
+        f"cannot set {name} to {value!r}: give a finite number, true, false or a list of these."
     )
 
 

@@ -212,7 +212,6 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "linspace": _linspace,
     "transpose": lambda value: value.swapaxes(0, 1),
     "outerProduct": lambda left, right: np.dot(left[:, None], right[None, :]),
-    "symmetric": lambda value: np.where(np.tri(len(value), dtype=bool), value.T, value),
     "cross": _cross,
     "skew": _skew,
     "cat": lambda axis, *parts: np.concatenate(parts, whole(axis) - 1),

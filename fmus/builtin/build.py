@@ -10,11 +10,10 @@ from fmus.builtin.description import Identity, build_description, model_descript
 from fmus.builtin.initialization import initialize
 from fmus.builtin.layout import Layout
 from fmus.builtin.model_source import model_sources
-from fmus.builtin.rumoca_reader import flatten
 from fmus.builtin.sampling import SamplePoints
 from fmus.builtin.scalarize import scalarize
 from fmus.builtin.solving import solve
-from fmus.builtin.syntax import FlatModel, Refusal
+from fmus.builtin.syntax import FlatModel, Refusal, refusal_error
 from fmus.builtin.system import Role
 from fmus.builtin.toolchain import Platform, build_library
 
@@ -23,27 +22,20 @@ RUNTIME = Path(__file__).parent / "runtime"
 
 
 def build_fmu(
-    target: Path,
-    *,
-    model: str,
-    roots: Sequence[Path],
-    modifiers: str,
-    fmi_version: int,
-    platforms: Sequence[Platform],
-    key: str,
+    target: Path, flat: FlatModel, *, fmi_version: int, platforms: Sequence[Platform], key: str
 ) -> None:
     """Write the FMU to `target`. `key`, a hash of all inputs, becomes its GUID."""
-    flat = flatten(model, roots, modifiers)
+    model = flat.name
     token = "{" + "-".join([key[:8], key[8:12], key[12:16], key[16:20], key[20:32]]) + "}"
     identifier = re.sub(r"\W", "_", model, flags=re.ASCII)
     identity = Identity(model, flat.description, identifier, token, fmi_version, DEFAULT_TOLERANCE)
     try:
         layout = _compile(flat)
-        sources = model_sources(layout, token, DEFAULT_TOLERANCE, flat.locate)
+        sources = model_sources(layout, token, DEFAULT_TOLERANCE)
     except Refusal as refusal:
-        raise flat.error(refusal) from None
+        raise refusal_error(model, refusal) from None
     except RecursionError:
-        raise flat.error(Refusal("an expression is nested too deeply")) from None
+        raise refusal_error(model, Refusal("an expression is nested too deeply")) from None
     for file in sorted(RUNTIME.glob("*.[ch]")):
         if not file.name.startswith("fmi") or file.name == f"fmi{fmi_version}.c":
             sources[file.name] = file.read_text(encoding="utf-8")

@@ -12,12 +12,14 @@ import casadi as ca
 from fmus.builtin.syntax import Refusal
 
 STATEMENTS_PER_PART = 2500
-CALLS = ["sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log", "floor", "ceil", "fabs", "fmin", "fmax", "pow"]
 TEMPLATES = {
     **{
-        getattr(ca, f"OP_{name.upper()}"): name
-        + ("({0})", "({0},{1})")[name in ("atan2", "fmin", "fmax", "pow")]
-        for name in CALLS
+        getattr(ca, f"OP_{name.upper()}"): name + arguments
+        for names, arguments in (
+            ("sqrt sin cos tan asin acos atan sinh cosh tanh exp log floor ceil fabs", "({0})"),
+            ("atan2 fmin fmax pow", "({0},{1})"),
+        )
+        for name in names.split()
     },
     ca.OP_ASSIGN: "{0}",
     ca.OP_ADD: "{0}+{1}",

@@ -172,4 +172,7 @@ class Layout:
 def _is_public(element: Element) -> bool:
     if element.role in (Role.STATE, Role.DERIVATIVE):
         return True
-    return not element.variable.protected and element.variable.type_name != "String"
+    variable = element.variable
+    if variable.causality != "local" or element.role is Role.PARAMETER:
+        return variable.type_name != "String"
+    return not (variable.protected or variable.hidden or variable.type_name == "String")

@@ -76,7 +76,8 @@ class LinearSystem:
                 expected = splu(self._numeric(point)).solve(rights[:, point])[wanted]
                 if not _error(found[:, point], expected) <= ACCURACY:
                     return None
-        return Elimination(solution, result.growth)
+        usual = self.points.values(ca.densify(result.growth))[0, self.regular].max()
+        return Elimination(solution, result.growth / max(usual, 1.0))
 
 
 def _error(found: NDArray[np.float64], expected: NDArray[np.float64]) -> float:

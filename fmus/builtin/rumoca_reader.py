@@ -1,16 +1,14 @@
-"""Flatten a model with rumoca. Everything known about rumoca's formats is in this file."""
+"""Read rumoca's flat model. Everything known about its JSON format is in this file."""
 
 import itertools
 import json
 import re
-from collections.abc import Iterator, Sequence
-from functools import cache
-from pathlib import Path
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import rumoca
-
 from fmus.builtin.syntax import (
+    PATH_STEP,
     Argument,
     FlatModel,
     Function,
@@ -19,59 +17,30 @@ from fmus.builtin.syntax import (
     Section,
     Span,
     Variable,
-    refusal_error,
 )
-from postcapture.errors import PostcaptureError
 
 Json = Any
-WRAPPER = "PostCaptureExport"
+TOKEN = re.compile(
+    rb'"(?:\\.|[^"\\])*"|//[^\n]*|/\*.*?\*/|HideResult\s*=\s*true|[()\[\]{},;]', re.DOTALL
+)
 ARRAY_KINDS = {"Array": "array", "Horizontal": "columns", "Vertical": "rows"}
 NAMED_ARGUMENT = "__rumoca_named_arg__."
-NAME_PART = re.compile(r"((?:'(?:\\.|[^'\\])*'|[^.\['])+)(?:\[([\d, ]+)\])?")
 
 
-def flatten(model: str, roots: Sequence[Path], modifiers: str) -> FlatModel:
-    """Flatten `model`, found below `roots`, with the given modifiers applied."""
-    modified = f"{model}({modifiers})" if modifiers else model
-    try:
-        session = rumoca.Session(roots=[str(root) for root in roots])
-        compiled = session.loads(
-            f"model {WRAPPER} extends {modified}; end {WRAPPER};", model=WRAPPER, filename=WRAPPER
-        )
-        flat = json.loads(compiled.to_json("flat", pretty=False))
-    except rumoca.RumocaError as error:
-        raise _load_error(model, error) from None
-
-    @cache
-    def sources() -> dict[int, tuple[str, bytes]]:
-        files = compiled.to_dict("dae")["source_map"]["files"]
-        return {number: (name, text.encode()) for number, name, text in files}
-
-    def locate(span: Span) -> str:
-        if span is None or span[0] not in sources():
-            return ""
-        name, text = sources()[span[0]]
-        line = text.count(b"\n", 0, span[1]) + 1
-        return "" if name == WRAPPER else f"{name}:{line}"
-
-    reader = _Reader(flat)
-    try:
-        reader.refuse_events()
-        return FlatModel(
-            name=model,
-            description=flat.get("model_description") or "",
-            variables={name: reader.variable(data) for name, data in flat["variables"].items()},
-            functions={name: reader.function(data) for name, data in flat["functions"].items()},
-            equations=reader.section(""),
-            initial=reader.section("initial_"),
-            locate=locate,
-        )
-    except Refusal as refusal:
-        raise refusal_error(model, locate(refusal.span), refusal) from None
-
-
-def _load_error(model: str, error: Exception) -> PostcaptureError:
-    return PostcaptureError(f"cannot compile {model}: {str(error).replace(WRAPPER, model)}")
+def read_model(name: str, compiled: Any, shown_path: Callable[[str], str]) -> FlatModel:
+    """Convert a `rumoca.Model`. `shown_path` gives the name under which a file is reported."""
+    flat = json.loads(compiled.to_json("flat", pretty=False))
+    files = json.loads(compiled.to_json("dae", pretty=False))["source_map"]["files"]
+    reader = _Reader(flat, files, shown_path)
+    reader.refuse_events()
+    return FlatModel(
+        name=name,
+        description=reader.class_description(name),
+        variables={name: reader.variable(data) for name, data in flat["variables"].items()},
+        functions={name: reader.function(data) for name, data in flat["functions"].items()},
+        equations=reader.section(""),
+        initial=reader.section("initial_"),
+    )
 
 
 def _tagged(data: Json) -> tuple[str, Json]:
@@ -79,28 +48,52 @@ def _tagged(data: Json) -> tuple[str, Json]:
     return (data, {}) if isinstance(data, str) else next(iter(data.items()))
 
 
-def _span(data: Json, key: str = "span") -> Span:
-    span = data.get(key)
-    return (span["source"], span["start"]) if span else None
-
-
 class _Reader:
-    def __init__(self, flat: Json) -> None:
+    def __init__(self, flat: Json, files: Json, shown_path: Callable[[str], str]) -> None:
         self.flat = flat
+        self.paths = {number: shown_path(path) for number, path, _ in files}
+        self.texts = {number: text.encode() for number, _, text in files}
+        self.line_starts = {
+            number: [0, *(match.end() for match in re.finditer(b"\n", text))]
+            for number, text in self.texts.items()
+        }
         self.local_names: set[str] = set()  # of the function being read; they hide the model's
         self.final = flat.get("variable_final_flags", {})
         self.types = {number: name.title() for name, number in flat["predefined_types"].items()}
         # rumoca has already chosen branches and sizes with these, so they cannot be tuned.
         self.selecting = {
             name
-            for selection in flat["parameter_branch_selections"]
+            for selection in flat.get("parameter_branch_selections", ())
             for candidates in selection["references"]
             for name in candidates
         }
 
+    def _span(self, data: Json, key: str = "span") -> Span:
+        span = data.get(key)
+        if not span or not self.paths.get(span["source"]):
+            return None
+        line = bisect_right(self.line_starts[span["source"]], span["start"])
+        return f"{self.paths[span['source']]}:{line}"
+
+    def class_description(self, name: str) -> str:
+        """The flat model is a wrapper's, so the description is read from the source."""
+        short = re.escape(name.rpartition(".")[2]).encode()
+        pattern = re.compile(rb"\b(?:model|block|class)\s+" + short + rb'\s+"((?:\\.|[^"\\])*)"')
+        found = [match[1] for text in self.texts.values() for match in pattern.finditer(text)]
+        return re.sub(r'\\(["\\])', r"\1", found[0].decode()) if len(found) == 1 else ""
+
+    def _is_hidden(self, data: Json) -> bool:
+        """Annotations are not in the flat model: scan the declaration up to its end."""
+        span, depth = data["source_span"], 0
+        for token in TOKEN.finditer(self.texts.get(span["source"], b""), span["start"]):
+            depth += (token[0] in b"([{") - (token[0] in b")]}")
+            if token[0].startswith(b"HideResult") or (token[0] in b",;" and depth <= 0):
+                return token[0].startswith(b"HideResult")
+        return False
+
     def refuse_events(self) -> None:
         for chain in self.flat["when_chains"]:
-            raise Refusal("'when' needs events", _span(chain))
+            raise Refusal("'when' needs events", self._span(chain))
 
     def variable(self, data: Json) -> Variable:
         name = data["name"]
@@ -120,17 +113,18 @@ class _Reader:
             unit=data["unit"] or "",
             description=data["description"] or "",
             protected=data["is_protected"],
+            hidden=self._is_hidden(data),
             final=final,
             # rumoca marks every final parameter as evaluated, though it may follow a free one.
             structural=(data["evaluate"] and not final) or name in self.selecting,
             modified=data["binding_from_modification"],
-            span=_span(data, "source_span"),
+            span=self._span(data, "source_span"),
         )
 
     def _causality(self, data: Json) -> str:
         """Nested components keep their prefixes; only the outermost ones face the user."""
         causality = _tagged(data["causality"])[0].lower()
-        parts = NAME_PART.findall(data["name"])
+        parts = PATH_STEP.findall(data["name"])
         owner = parts[0][0]
         records = self.flat["record_instances"]
         outermost = (
@@ -169,7 +163,7 @@ class _Reader:
 
     def _is_model_variable(self, name: str) -> bool:
         return (
-            name in self.flat["variables"] and NAME_PART.findall(name)[0][0] not in self.local_names
+            name in self.flat["variables"] and PATH_STEP.findall(name)[0][0] not in self.local_names
         )
 
     def section(self, prefix: str) -> Section:
@@ -181,7 +175,7 @@ class _Reader:
 
     def _residuals(self, prefix: str) -> Iterator[Node]:
         rows = {
-            index: Node("group", None, (self.expression(row["residual"]),), _span(row))
+            index: Node("group", None, (self.expression(row["residual"]),), self._span(row))
             for index, row in enumerate(self.flat[prefix + "equations"])
         }
         # Inside some for-equations only the corners are real: the rest are placeholders.
@@ -212,7 +206,7 @@ class _Reader:
 
     def expression(self, data: Json) -> Node:
         tag, body = _tagged(data)
-        span = _span(body)
+        span = self._span(body)
         match tag:
             case "Literal":
                 return Node("literal", _tagged(body["value"])[1], (), span)
@@ -269,7 +263,7 @@ class _Reader:
             return self._path(reference["component_ref"]["parts"], span)
         parts = [
             {"ident": ident, "subs": [{"Index": {"value": int(i)}} for i in subs.split(",") if i]}
-            for ident, subs in NAME_PART.findall(name)
+            for ident, subs in PATH_STEP.findall(name)
         ]
         return self._path(parts, span)
 
@@ -301,7 +295,7 @@ class _Reader:
     def _assertion(self, body: Json) -> Node:
         level = self._optional(body.get("level")) or Node("literal", 2)
         arguments = (*self._all([body["condition"], body["message"]]), level)
-        return Node("assert", None, arguments, _span(body))
+        return Node("assert", None, arguments, self._span(body))
 
     def _target(self, reference: Json, span: Span) -> Node:
         if not reference:
@@ -319,7 +313,7 @@ class _Reader:
 
     def _statement(self, data: Json) -> Node:
         tag, body = _tagged(data)
-        span = _span(body)
+        span = self._span(body)
         match tag:
             case "Assignment":
                 target = self._target(body["comp"], span)

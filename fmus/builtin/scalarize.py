@@ -1,7 +1,6 @@
 """Turn a flattened model's arrays, functions and algorithms into scalar equations."""
 
 import math
-import re
 from collections import ChainMap, defaultdict
 from dataclasses import replace
 
@@ -12,11 +11,9 @@ from fmus.builtin import arrays, terms
 from fmus.builtin.algorithms import Algorithm, call_function
 from fmus.builtin.arrays import Value, filled, shaped
 from fmus.builtin.interpreter import Component, Interpreter
-from fmus.builtin.syntax import FlatModel, Node, Refusal, Section, Span, Variable
+from fmus.builtin.syntax import PATH_STEP, FlatModel, Node, Refusal, Section, Span, Variable
 from fmus.builtin.system import Assertion, Element, Equation, Role, System
 from fmus.builtin.terms import Scalar, Term
-
-PATH_STEP = re.compile(r"((?:'(?:\\.|[^'\\])*'|[^.\['])+)(?:\[([\d, ]+)\])?")
 
 
 def scalarize(model: FlatModel) -> System:

@@ -140,7 +140,7 @@ def _linear_system(
     if system.is_singular:
         names = listed([structure.unknowns[unknown].name() for unknown in block.unknowns])
         raise Refusal(
-            f"the equations for {names} are singular, so the index is above 1 or they are redundant",
+            f"the equations for {names} are singular: redundant, or of a higher index",
             structure.equations[block.equations[0]].span,
         )
     return system

@@ -133,11 +133,11 @@ class _TearingSearch:
             for equation in self.users[variable]:
                 missing = self.missing[equation]
                 missing.discard(variable)
-                if len(missing) == 1 and (last := next(iter(missing))) in self.unknown:
-                    if self.structure.can_divide(equation, last):
-                        self.unknown.remove(last)
-                        steps.append((equation, last))
-                        queue.append(last)
+                last = next(iter(missing)) if len(missing) == 1 else -1
+                if last in self.unknown and self.structure.can_divide(equation, last):
+                    self.unknown.remove(last)
+                    steps.append((equation, last))
+                    queue.append(last)
         return steps
 
     def candidates(self) -> list[int]:

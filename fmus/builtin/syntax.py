@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from postcapture.errors import PostcaptureError
 
-# Source file and byte offset; `FlatModel.locate` turns it into "file:line".
-Span = tuple[int, int] | None
+# One step of a flat name such as arm.joint[2].angle: the identifier and its subscripts.
+PATH_STEP = re.compile(r"((?:'(?:\\.|[^'\\])*'|[^.\['])+)(?:\[([\d, ]+)\])?")
+Span = str | None  # "file:line"
 
 
 class UnsupportedModelError(PostcaptureError):
@@ -53,6 +55,7 @@ class Variable:
     unit: str
     description: str
     protected: bool
+    hidden: bool  # annotation(HideResult=true)
     final: bool
     structural: bool  # its value must be known when the model is compiled
     modified: bool  # the binding comes from a modifier
@@ -96,17 +99,13 @@ class FlatModel:
     functions: dict[str, Function]
     equations: Section
     initial: Section
-    locate: Callable[[Span], str]
-
-    def error(self, refusal: Refusal) -> PostcaptureError:
-        return refusal_error(self.name, self.locate(refusal.span), refusal)
 
 
-def refusal_error(model: str, place: str, refusal: Refusal) -> PostcaptureError:
+def refusal_error(model: str, refusal: Refusal) -> PostcaptureError:
     """Word a refusal for the user."""
-    where = f"{place}: " if place else ""
+    where = f"{refusal.span}: " if refusal.span else ""
     if refusal.invalid:
-        return PostcaptureError(f"{where}{model} is not a valid model: {refusal}.")
+        return PostcaptureError(f"{where}cannot compile {model}: {refusal}.")
     return UnsupportedModelError(
         f"{where}the built-in back end cannot compile {model}: {refusal}. "
         "It takes smooth index-1 models; export others with OpenModelica "

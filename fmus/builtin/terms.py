@@ -103,7 +103,7 @@ def lifted(
         try:
             return numeric(*operands)
         except (ArithmeticError, ValueError):
-            # Harmless in a branch that is never taken; anywhere else the equation is refused.
+            # Harmless in a branch that is never taken; anywhere else the FMU reports it.
             return math.nan
 
     function.__name__ = name

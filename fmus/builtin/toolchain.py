@@ -10,8 +10,10 @@ import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from fmus.cache import cached, content_key, files_key
 from postcapture.errors import PostcaptureError, suggestion
 
 ZIG_HINT = "install postcapture's 'zig' extra (pip install ziglang)"
@@ -114,12 +116,20 @@ def build_library(sources: Sequence[Path], library: Path, target: Platform) -> N
         *(["-fPIC"] if target.suffix != ".dll" else []),
     ]
 
+    headers = files_key(sources[0].parent, ("*.h",))
+
     def compile_file(source: Path) -> str:
-        # On straight-line code, higher levels cost much more time and gain nothing.
-        level = "-O1" if source.name.startswith(("equations", "model")) else "-O3"
-        output = str(library.parent / f"{source.stem}.o")
-        _run([*compiler, *flags, level, "-c", str(source), "-o", output])
-        return output
+        def compile_to(output: Path, level: str) -> None:
+            _run([*compiler, *flags, level, "-c", str(source), "-o", str(output)])
+
+        name = f"{source.stem}.o"
+        if source.name.startswith(("equations", "model")):
+            # On straight-line code, higher levels cost much more time and gain nothing.
+            compile_to(library.parent / name, "-Og")
+            return str(library.parent / name)
+        # The runtime is the same for every model.
+        key = content_key(*compiler, *flags, target.name, headers, source.read_bytes())
+        return str(cached(key, name, partial(compile_to, level="-O3")))
 
     largest_first = sorted(sources, key=lambda source: -source.stat().st_size)
     with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:

@@ -3,7 +3,7 @@
 
 #include "instance.h"
 
-#define LARGEST_GROWTH 1e7
+#define LARGEST_GROWTH 300 /* against the points at which the pivots were chosen */
 #define SMALL_STEP 1e-8
 #define ROUNDING_STEP 1e-14
 enum { MAX_ITERATIONS = 300, MAX_HALVINGS = 60, SMALL_STEPS_NEEDED = 2 };

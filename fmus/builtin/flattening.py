@@ -1,0 +1,193 @@
+"""Run rumoca on the user's sources, and say where and why it fails."""
+
+import codecs
+import os
+import re
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import rumoca
+
+from fmus.builtin.rumoca_reader import read_model
+from fmus.builtin.syntax import FlatModel, Refusal, Span, refusal_error
+from fmus.modifiers import modifier_text
+from postcapture.errors import PostcaptureError, suggestion
+
+WRAPPER = "PostCaptureExport"
+DOUBT = ". If this is valid Modelica, try OpenModelica (--backend openmodelica)"
+COMMENT_OR_STRING = re.compile(r'//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\])*"', re.DOTALL)
+CLASS_KINDS = r"\b(?:model|block|class|function)\s+"
+EVENT_WORDS = r"\b(?:when|reinit|sample|pre|edge|change|delay|terminate|external|while)\b"
+
+
+def flatten(model: str, roots: Sequence[Path], settings: Mapping[str, object]) -> FlatModel:
+    """Flatten `model`, found below `roots`, with the settings applied as modifiers."""
+    with tempfile.TemporaryDirectory(prefix="postcapture-") as scratch:
+        sources = _Sources(roots, Path(scratch))
+        try:
+            flat = sources.load(model, modifier_text(settings))
+        except Refusal as refusal:
+            if not settings:
+                raise refusal_error(model, refusal) from None
+            # The settings are only to blame if the model is fine without them.
+            _check_names(flatten(model, roots, {}), settings)
+            cause = str(refusal).removesuffix(DOUBT)
+            raise PostcaptureError(
+                f"the settings {modifier_text(settings)} do not fit {model}: {cause}."
+            ) from None
+    _check_names(flat, settings)
+    return flat
+
+
+def _check_names(flat: FlatModel, settings: Mapping[str, object]) -> None:
+    """rumoca ignores a modifier for a name that does not exist."""
+    settable = {
+        re.sub(r"\[[\d, ]*\]", "", name)
+        for name, variable in flat.variables.items()
+        if variable.variability in ("parameter", "constant") or variable.causality == "input"
+    }
+    for name in settings:
+        if name not in settable:
+            hint = suggestion(name, settable)
+            raise PostcaptureError(f"{flat.name} has no parameter '{name}'.{hint}")
+
+
+@contextmanager
+def _without_stderr() -> Iterator[None]:
+    """Rust prints a backtrace of its own before a panic reaches Python."""
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as sink:
+            os.dup2(sink.fileno(), 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # Outside strings and comments Modelica is ASCII, so a wrong guess changes no equation.
+        return content.decode("cp1252", errors="replace")
+
+
+class _Sources:
+    """The source files. rumoca reads only plain UTF-8, so it gets a copy of any others."""
+
+    def __init__(self, roots: Sequence[Path], scratch: Path) -> None:
+        self.roots: list[str] = []
+        self.texts: dict[Path, str] = {}
+        self.originals: dict[str, str] = {WRAPPER: ""}
+        for number, root in enumerate(roots):
+            files = sorted(root.rglob("*.mo")) if root.is_dir() else [root]
+            if not files or files[0].suffix != ".mo":
+                raise PostcaptureError(f"{root}: this is neither a .mo file nor a folder of them.")
+            contents = {file: file.read_bytes() for file in files}
+            texts = {file: _decode(content) for file, content in contents.items()}
+            self.texts = texts | self.texts  # the user's files are searched first
+            if all(texts[file].encode() == contents[file] for file in files):
+                self.roots.append(str(root))
+                continue
+            self.roots.append(str(scratch / str(number) / root.name))
+            for file, text in texts.items():
+                copy = scratch / str(number) / file.relative_to(root.parent)
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                copy.write_bytes(text.encode())
+                self.originals[str(copy)] = str(file)
+
+    def load(self, model: str, modifiers: str) -> FlatModel:
+        base = f"{model}({modifiers})" if modifiers else model
+        wrapper = f"model {WRAPPER} extends {base}; end {WRAPPER};"
+        # rumoca loads a root only if this text mentions one of its top-level classes.
+        names = {
+            name for text in self.texts.values() for name in re.findall(r"\bend\s+(\w+)", text)
+        }
+        wrapper += f" // {' '.join(sorted(names))}\n"
+        try:
+            with _without_stderr():
+                session = rumoca.Session(roots=self.roots)
+                compiled = session.loads(wrapper, model=WRAPPER, filename=WRAPPER)
+        except rumoca.RumocaError as error:
+            raise self._explain(model, str(error)) from None
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":  # PyO3 does not export the class
+                raise
+            raise self._explain_panic(str(error)) from None
+        return read_model(model, compiled, lambda path: self.originals.get(path, path))
+
+    def _explain_panic(self, message: str) -> Refusal:
+        detail = re.search(
+            r'detail: "(.*?)", span.*?BytePos\((\d+)\), end: BytePos\((\d+)', message
+        )
+        if not detail:
+            return Refusal(f"the Modelica parser gave up ({message[:200]})")
+        start, end = int(detail[2]), int(detail[3])
+        for file, text in self.texts.items():
+            content = text.encode()
+            if call := re.fullmatch(rb"der\s*\((.*)\)", content[start:end], re.DOTALL):
+                line = content.count(b"\n", 0, start) + 1
+                cause = f"the derivative of {call[1].decode()} is needed, but that is not a state"
+                return Refusal(cause, f"{file}:{line}")
+        return Refusal(detail[1])
+
+    def _explain(self, model: str, message: str) -> Exception:
+        """rumoca's errors mostly lack a place, so look for what they quote."""
+        if message.startswith("Failed to load source root"):
+            return next(self._syntax_errors(), PostcaptureError(message))
+        cause = re.sub(rf"^.*?{WRAPPER} (failed in \w+|could not be compiled): ", "", message)
+        cause = cause.partition("\nRelated failures")[0].partition("; unknowns[")[0].strip()
+        if f"base class not found: `{model}`" in cause:
+            hint = suggestion(model, self._class_names()) or " Name its file with --source."
+            return PostcaptureError(f"there is no Modelica class '{model}'.{hint}")
+        declaration = self._find(CLASS_KINDS + re.escape(model.rpartition(".")[2]) + r"\b")
+        place = None
+        if stated := re.search(r" ?\[([^\[\]]+):(\d+):\d+\]", cause):
+            path = self.originals.get(stated[1], stated[1])
+            cause, place = cause.replace(stated[0], ""), f"{path}:{stated[2]}" if path else None
+        is_unsupported = message.startswith("todae") and "unbalanced" not in cause
+        for name in re.findall(r"[`']([A-Za-z_][\w.]*)[`']", cause):
+            short = re.escape(name.rpartition(".")[2])
+            place = place or (is_unsupported and self._find(CLASS_KINDS + short + r"\b")) or None
+            place = place or self._find(rf"(?<![\w.]){re.escape(name)}\b", declaration)
+        if re.search(r"[`']Modelica\.", cause):
+            return Refusal(f"{cause}; the Modelica Standard Library is not included", place)
+        if is_unsupported:
+            place = place or self._find(EVENT_WORDS, declaration)
+        cause = cause.replace(WRAPPER, model).rstrip(".")
+        if not is_unsupported:
+            cause += DOUBT
+        return Refusal(cause, place or declaration, invalid=not is_unsupported)
+
+    def _find(self, pattern: str, near: Span = None) -> Span:
+        """The first match outside comments and strings, from `near` on if there is one there."""
+        near_file, _, near_line = (near or ":0").rpartition(":")
+        places = []
+        for file, text in self.texts.items():
+            code = COMMENT_OR_STRING.sub(lambda match: "\n" * match[0].count("\n"), text)
+            for match in re.finditer(pattern, code):
+                places.append((str(file), code.count("\n", 0, match.start()) + 1))
+        nearby = [place for place in places if place[0] == near_file and place[1] >= int(near_line)]
+        return "{}:{}".format(*(nearby or places)[0]) if places else None
+
+    def _class_names(self) -> Iterator[str]:
+        for text in self.texts.values():
+            code = COMMENT_OR_STRING.sub("", text)
+            within = re.match(r"\s*within\s+([\w.]+)", code)
+            package = re.search(r"\bpackage\s+(\w+)", code)
+            for name in re.findall(r"\b(?:model|block)\s+(\w+)", code):
+                yield ".".join([*(match[1] for match in (within, package) if match), name])
+
+    def _syntax_errors(self) -> Iterator[PostcaptureError]:
+        for file, text in self.texts.items():
+            for diagnostic in rumoca.validate_source(text, filename="source"):
+                cause = re.search(r"\u00d7 (.*)", diagnostic.message)
+                if diagnostic.level == "error" and cause:
+                    line = re.search(r"\[source:(\d+):", diagnostic.message)
+                    place = f"{file}:{line[1] if line else diagnostic.line}"
+                    yield PostcaptureError(f"{place}: syntax error: {cause[1]}.")
