@@ -1,0 +1,1 @@
+"""Deriving and validating the hinge springs of a flexible panel."""
