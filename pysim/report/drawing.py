@@ -44,17 +44,21 @@ class Panel:
     curves: list[Curve]
     guides: list[tuple[Guide, str]]
     xlabel: str
+    x_range: tuple[float, float] | None
     y_range: tuple[float, float] | None
     repeats_legend: bool
 
 
 def panels(plot: Plot, *, limit: int) -> list[Panel]:
     """Prepare a plot's panels, with at most `limit` samples in each curve."""
-    labels = dict.fromkeys(series.label for axes in plot.axes for series in axes.series)
-    colors = {label: PALETTE[index % len(PALETTE)] for index, label in enumerate(labels)}
+    colors = _colors(plot)
+    drawn = [
+        (axes, [_curve(series, axes, colors[series.label], limit) for series in axes.series])
+        for axes in plot.axes
+    ]
+    shared_range = _x_range([(axes, curves) for axes, curves in drawn if axes.xlabel is None])
     prepared = []
-    for index, axes in enumerate(plot.axes):
-        curves = [_curve(series, axes, colors[series.label], limit) for series in axes.series]
+    for index, (axes, curves) in enumerate(drawn):
         guides = _colored_guides(axes)
         prepared.append(
             Panel(
@@ -62,6 +66,7 @@ def panels(plot: Plot, *, limit: int) -> list[Panel]:
                 curves,
                 guides,
                 xlabel=_shown_xlabel(plot, index),
+                x_range=shared_range if axes.xlabel is None else _x_range([(axes, curves)]),
                 y_range=None if axes.log_y else _settled_range(curves, [g for g, _ in guides]),
                 repeats_legend=index > 0 and _legend(axes) == _legend(plot.axes[index - 1]),
             )
@@ -73,6 +78,17 @@ def bar_width(x: Vector) -> float:
     """The width at which bars centred on `x` almost touch."""
     gaps = np.diff(np.unique(x))
     return 0.92 * float(gaps.min()) if gaps.size else 0.8
+
+
+def _colors(plot: Plot) -> dict[str, str]:
+    """Give each label the first colour that no label on a panel with it has taken."""
+    on_panels = [{series.label for series in axes.series} for axes in plot.axes]
+    colors: dict[str, str] = {}
+    for label in dict.fromkeys(series.label for axes in plot.axes for series in axes.series):
+        neighbours = {other for labels in on_panels if label in labels for other in labels}
+        taken = [colors[other] for other in neighbours if other in colors]
+        colors[label] = min(PALETTE, key=taken.count)
+    return colors
 
 
 def _legend(axes: Axes) -> list[object]:
@@ -131,6 +147,19 @@ def _band(series: Series, axes: Axes, limit: int) -> tuple[Vector, Vector, Vecto
     if axes.log_y:
         low = np.maximum(low, 1e-3 * high)
     return thinning.envelope(x, low, high, limit, log_x=axes.log_x)
+
+
+def _x_range(drawn: list[tuple[Axes, list[Curve]]]) -> tuple[float, float] | None:
+    """End the axis where the curves end, unless that would cut a bar or a large dot in two."""
+    curves = [curve for _, own in drawn for curve in own if curve.x.size]
+    for curve in curves:
+        few_dots = curve.style == "points" and curve.x.size <= FEW_POINTS
+        if few_dots or curve.style in ("bars", "marked"):
+            return None
+    ends = [end for curve in curves for end in (curve.x.min(), curve.x.max())]
+    if any(guide.axis == "x" for axes, _ in drawn for guide in axes.guides) or len(set(ends)) < 2:
+        return None
+    return float(min(ends)), float(max(ends))
 
 
 def _settled_range(curves: list[Curve], guides: list[Guide]) -> tuple[float, float] | None:

@@ -96,7 +96,7 @@ def _status(verdict: Verdict, partial: str | None) -> tuple[str, str]:
     if verdict.warnings:
         return "caution", "See the warnings" if len(verdict.warnings) > 1 else "See the warning"
     if made:
-        return "passed", f"All {len(made)} checks passed" if len(made) > 1 else "Check passed"
+        return "passed", "All checks passed"
     return "neutral", "Finished"
 
 

@@ -82,6 +82,7 @@ def _panel(panel: drawing.Panel, arrays: _Arrays) -> dict[str, Any]:
         "logX": axes.log_x,
         "logY": axes.log_y,
         "sharesX": axes.xlabel is None,
+        "xRange": None if axes.log_x else panel.x_range,
         "yRange": panel.y_range,
         "note": f"{drawing.CLIPPED_NOTE}: double-click to see it" if panel.y_range else "",
         "repeatsLegend": panel.repeats_legend,

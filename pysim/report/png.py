@@ -133,8 +133,8 @@ def _draw_panel(canvas: Canvas, panel: drawing.Panel, cell: float, tall: float) 
             canvas.set_yscale("log")
     else:
         canvas.text(0.5, 0.5, "no data", transform=canvas.transAxes, ha="center", color=MUTED)
-    if all(curve.style in ("line", "dashed", "steps") or curve.band for curve in panel.curves):
-        canvas.margins(x=0)
+    if panel.x_range is not None and not axes.log_x:
+        canvas.set_xlim(panel.x_range)
     if panel.y_range is not None:
         canvas.set_ylim(panel.y_range)
         place: dict[str, Any] = {"transform": canvas.transAxes, "ha": "right", "va": "top"}

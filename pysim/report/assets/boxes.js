@@ -16,6 +16,9 @@ const Boxes = (() => {
     box.axes.reduce((point, axis, i) => add(point, axis, signs[i] * box.half[i]), box.centre);
   const SIGNS = [0, 1, 2, 3, 4, 5, 6, 7].map((n) => [1, 2, 4].map((bit) => (n & bit ? 1 : -1)));
   const corners = (box) => SIGNS.map((signs) => pointIn(box, signs));
+  const span = (points, direction) => points.map((point) => dot(point, direction)).reduce(
+    ([low, high], along) => [Math.min(low, along), Math.max(high, along)], [Infinity, -Infinity],
+  );
 
   // Looks from the direction `back` at `target`; `zoom` is in pixels per metre at the target.
   function camera({ target, right, up, back, distance, zoom, width, height }) {
@@ -29,24 +32,22 @@ const Boxes = (() => {
     return { eye, project, light, zoom };
   }
 
-  // Of the planes that could part two boxes, take the best; the box on the eye's side is in front.
-  function isBehind(a, b, eye) {
+  // Of the planes that could part two boxes, the best: its normal points from `a` to `b`.
+  function separation(a, b) {
     const reach = (box, n) => box.axes.reduce((r, x, i) => r + Math.abs(dot(x, n)) * box.half[i], 0);
     const edges = [...a.axes, ...b.axes];
     const between = add(b.centre, a.centre, -1);
-    let best = { gap: -Infinity, behind: false };
+    let best = { gap: -Infinity, normal: between, offset: 0 };
     edges.forEach((first, index) => {
       for (const second of edges.slice(index + 1)) {
         const normal = cross(first, second);
         if (norm(normal) < 1e-6) continue;
         const n = scale(unit(normal), dot(normal, between) < 0 ? -1 : 1);
         const gap = dot(between, n) - reach(a, n) - reach(b, n);
-        if (gap > best.gap) {
-          best = { gap, behind: dot(add(eye, a.centre, -1), n) > reach(a, n) + gap / 2 };
-        }
+        if (gap > best.gap) best = { gap, normal: n, offset: dot(a.centre, n) + reach(a, n) + gap / 2 };
       }
     });
-    return best.behind;
+    return best;
   }
 
   function backToFront(boxes, { eye, project }) {
@@ -60,7 +61,8 @@ const Boxes = (() => {
     items.forEach((a, index) => {
       for (const b of items.slice(index + 1)) {
         if ([0, 1].some((i) => a.high[i] < b.low[i] || b.high[i] < a.low[i])) continue;
-        if (isBehind(a.box, b.box, eye)) b.covers.push(a);
+        const { normal, offset } = separation(a.box, b.box);
+        if (dot(eye, normal) > offset) b.covers.push(a);
         else a.covers.push(b);
       }
     });
@@ -84,8 +86,8 @@ const Boxes = (() => {
     const trace = (...points) => {
       points.forEach((p, i) => context[i ? "lineTo" : "moveTo"](...view.project(at(...p))));
     };
-    const shade = 0.36 + 0.7 * Math.max(0, 0.2 + 0.8 * dot(normal, view.light));
-    const gloss = 55 * Math.max(0, dot(normal, unit(add(view.light, toEye)))) ** 14;
+    const shade = 0.42 + 0.58 * Math.max(0, 0.2 + 0.8 * dot(normal, view.light));
+    const gloss = 30 * Math.max(0, dot(normal, unit(add(view.light, toEye)))) ** 14;
     const tint = (k) => `rgb(${box.look.color.map((c) => Math.round(c * shade * k + gloss))})`;
     const sheen = context.createLinearGradient(...view.project(at(-1, -1)), ...view.project(at(1, 1)));
     sheen.addColorStop(0, tint(1.08));
@@ -118,5 +120,5 @@ const Boxes = (() => {
     }
   }
 
-  return { add, scale, dot, cross, norm, unit, corners, camera, paint };
+  return { add, scale, dot, cross, norm, unit, corners, span, separation, camera, paint };
 })();

@@ -77,8 +77,13 @@
     const range = panel.yRange ? { range: [...panel.yRange] } : {};
     return {
       font: FONT,
-      margin: { l: 70, r: 12, t: 6, b: panel.xlabel ? 46 : 22 },
-      xaxis: { ...axisLayout(panel.xlabel, panel.logX), zeroline: false, showline: true },
+      margin: { l: 82, r: 12, t: 6, b: panel.xlabel ? 46 : 22 },
+      xaxis: {
+        ...axisLayout(panel.xlabel, panel.logX),
+        zeroline: false,
+        showline: true,
+        autorangeoptions: { minallowed: panel.xRange?.[0], maxallowed: panel.xRange?.[1] },
+      },
       yaxis: { ...axisLayout(panel.ylabel, panel.logY), ...range },
       shapes: panel.guides.map(guideShape),
       annotations: empty
