@@ -5,7 +5,7 @@ import os
 import stat
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from fmus.cache import cached
@@ -101,20 +101,21 @@ def _extract(
             continue
         target.parent.mkdir(parents=True, exist_ok=True)
         with target.open("wb") as copy:
-            _copy(path, archive, entry, copy.write)
+            copy.writelines(_chunks(path, archive, entry))
         if (entry.external_attr >> 16) & stat.S_IXUSR:
             target.chmod(target.stat().st_mode | stat.S_IXUSR)
 
 
-def _copy(
-    path: Path, archive: zipfile.ZipFile, entry: zipfile.ZipInfo, write: Callable[[bytes], int]
-) -> None:
+def _chunks(path: Path, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Iterator[bytes]:
     if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         # The standard allows no other method, and zipfile inflates those without a bound.
         raise ArchiveError(
             f"{path}: the entry {entry.filename!r} is not compressed with 'deflate', "
             "as the FMI standard requires. Zip the FMU again."
         )
-    with archive.open(entry) as source:
-        while chunk := source.read(_CHUNK):
-            write(chunk)
+    try:
+        with archive.open(entry) as source:
+            while chunk := source.read(_CHUNK):
+                yield chunk
+    except OSError as error:  # A bad offset; the cache would take it for a full disk.
+        raise _corrupt(path, error) from error

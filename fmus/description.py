@@ -115,6 +115,10 @@ class Fmu:
     def from_openmodelica(self) -> bool:
         return "openmodelica" in (self.xml.generationTool or "").lower()
 
+    @property
+    def from_pythonfmu(self) -> bool:
+        return "pythonfmu" in (self.xml.generationTool or "").lower()
+
     def capabilities(self, interface: Interface) -> Any:
         """Return FMPy's record of an interface, or None if the FMU lacks it."""
         return self.xml.modelExchange if interface == "model_exchange" else self.xml.coSimulation

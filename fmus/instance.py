@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fmus.description import Fmu, FmuError, Interface, Variable, read_fmu
 from fmus.instance_buffers import Array, Selection, share_columns, wire_type
-from fmus.instance_loading import load
+from fmus.instance_loading import claim_folder, load, release_folder
 from fmus.instance_log import MessageLog
 from fmus.values import Values, scalar_values
 
@@ -25,17 +25,25 @@ _FMI2_TERMINATED = 3
 class Instance:
     """An instantiated FMU. Every failure is an FmuError that quotes the FMU's own log.
 
-    `reader`, `writer` and `jacobian` prepare a call once, for use at every step.
+    `reader`, `writer` and `jacobian` prepare a call once, for use at every step. An `isolated`
+    instance shares its library's globals with no other isolated one.
     """
 
     def __init__(
-        self, fmu: Fmu | str | os.PathLike[str], interface: Interface, *, name: str | None = None
+        self,
+        fmu: Fmu | str | os.PathLike[str],
+        interface: Interface,
+        *,
+        name: str | None = None,
+        isolated: bool = False,
     ) -> None:
         self.fmu = read_fmu(fmu)
         self.interface = interface
         self._log = MessageLog()
         self.messages = self._log.messages
-        self.fmpy: Any = load(self.fmu, interface, name, self._log)
+        folder = claim_folder(self.fmu, interface, isolated=isolated)
+        self._release = partial(release_folder, self.fmu, interface, folder, isolated=isolated)
+        self.fmpy: Any = load(self.fmu, interface, folder, name, self._log)
         # Prepared calls share this handle; it is null once the instance must not be called.
         self._handle = ctypes.c_void_p(self.fmpy.component)
         self._is_initialized = False
@@ -56,6 +64,7 @@ class Instance:
             self._function("Terminate")()
         if self._handle:
             self._function("FreeInstance")()
+            self._release()
         self._handle.value = None
 
     def initialize(

@@ -1,6 +1,5 @@
 """Loading an FMU's binary and instantiating it, with FMPy."""
 
-import atexit
 import contextlib
 import ctypes
 import shutil
@@ -12,6 +11,9 @@ from fmpy import fmi2, fmi3
 
 from fmus.description import Fmu, FmuError, Interface, UnusableFmuError
 from fmus.instance_log import MessageLog
+
+_idle_folders: dict[Path, list[Path]] = {}
+_scratch_folders: list[tempfile.TemporaryDirectory[str]] = []  # removed at exit
 
 
 class _SparseLibrary:
@@ -46,12 +48,10 @@ _FMPY_CLASSES = {
 }
 
 
-def load(fmu: Fmu, interface: Interface, name: str | None, log: MessageLog) -> Any:
+def load(fmu: Fmu, interface: Interface, folder: Path, name: str | None, log: MessageLog) -> Any:
     """Return FMPy's object for a new instance that reports to `log`."""
     library = fmu.binary(interface)
     capabilities = fmu.capabilities(interface)
-    alone = capabilities.canBeInstantiatedOnlyOncePerProcess
-    folder = _private_copy(fmu.folder) if alone else fmu.folder
     try:
         # FMPy enters the library's folder, and stays there if loading fails.
         with contextlib.chdir("."):
@@ -69,7 +69,8 @@ def load(fmu: Fmu, interface: Interface, name: str | None, log: MessageLog) -> A
         ) from error
     try:
         if fmu.version == 2:
-            loaded.instantiate(callbacks=log.fmi2_callbacks())
+            # PythonFMU keeps even its fatal errors to itself unless logging is on.
+            loaded.instantiate(callbacks=log.fmi2_callbacks(), loggingOn=fmu.from_pythonfmu)
         else:
             loaded.instantiate(logMessage=log.receive)
     except Exception as error:
@@ -80,9 +81,24 @@ def load(fmu: Fmu, interface: Interface, name: str | None, log: MessageLog) -> A
     return loaded
 
 
-def _private_copy(folder: Path) -> Path:
-    """Copy an FMU that keeps its state in globals: each copy of a library has its own."""
-    scratch = Path(tempfile.mkdtemp(prefix="postcapture-"))
-    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+def claim_folder(fmu: Fmu, interface: Interface, *, isolated: bool) -> Path:
+    """Return the folder to load from: with `isolated`, one that no live instance is using.
+
+    Each copy of a library has its own globals, which many exporters use without saying so.
+    """
+    fmu.binary(interface)
+    if not (isolated or fmu.capabilities(interface).canBeInstantiatedOnlyOncePerProcess):
+        return fmu.folder
+    idle = _idle_folders.setdefault(fmu.folder, [fmu.folder])
+    if idle:
+        return idle.pop()
+    scratch = tempfile.TemporaryDirectory(prefix="postcapture-", ignore_cleanup_errors=True)
+    _scratch_folders.append(scratch)
     unneeded = shutil.ignore_patterns("sources", "documentation")
-    return Path(shutil.copytree(folder, scratch / "fmu", ignore=unneeded))
+    return Path(shutil.copytree(fmu.folder, Path(scratch.name, "fmu"), ignore=unneeded))
+
+
+def release_folder(fmu: Fmu, interface: Interface, folder: Path, *, isolated: bool) -> None:
+    """Let a later instance use a freed instance's library, if the FMU allows that."""
+    if isolated and not fmu.capabilities(interface).canBeInstantiatedOnlyOncePerProcess:
+        _idle_folders[fmu.folder].append(folder)

@@ -17,17 +17,21 @@ def open_stepper(
     values: Values | None = None,
     tolerance: float | None = None,
     start_time: float = 0.0,
+    isolated: bool = True,
 ) -> Stepper:
-    """Instantiate and initialise an FMU. `values` holds parameters, inputs and start states."""
+    """Instantiate and initialise an FMU. `values` holds parameters, inputs and start states.
+
+    Unless `isolated` is false, foreign FMUs that run at the same time do not share globals.
+    """
     fmu = read_fmu(fmu)
     if tolerance is not None and not 0.0 < tolerance < 1.0:
         raise FmuError(f"{fmu.path}: the tolerance must lie between 0 and 1, not {tolerance}.")
     if choose_interface(fmu, interface) == "co_simulation":
-        stepper: Stepper = CoSimulationStepper(fmu, values or {}, tolerance)
+        stepper: Stepper = CoSimulationStepper(fmu, values or {}, tolerance, isolated)
     else:
         from fmus.stepper_exchange import ModelExchangeStepper  # loads CVODE
 
-        stepper = ModelExchangeStepper(fmu, values or {}, tolerance)
+        stepper = ModelExchangeStepper(fmu, values or {}, tolerance, isolated)
     try:
         stepper.restart(start_time)
     except BaseException:

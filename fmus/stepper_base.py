@@ -50,7 +50,12 @@ class Stepper(ABC):
     """An initialised FMU that can be stepped, restarted, and given new states."""
 
     def __init__(
-        self, fmu: Fmu, interface: Interface, values: Values, tolerance: float | None
+        self,
+        fmu: Fmu,
+        interface: Interface,
+        values: Values,
+        tolerance: float | None,
+        isolated: bool,
     ) -> None:
         self.fmu = fmu
         self.time = 0.0
@@ -61,7 +66,8 @@ class Stepper(ABC):
         self._start_values: dict[str, float | str] = {}
         self._start_states: dict[int, float] = {}
         self._sort_values(values)
-        self.instance = Instance(fmu, interface)
+        is_reentrant = fmu.settable_states or fmu.from_pythonfmu
+        self.instance = Instance(fmu, interface, isolated=isolated and not is_reentrant)
         self._is_used = False
 
     def __enter__(self) -> Self:

@@ -16,8 +16,8 @@ _OPENMODELICA_DEFAULT_STEP = 0.002
 class CoSimulationStepper(Stepper):
     """An FMU stepped with doStep."""
 
-    def __init__(self, fmu: Fmu, values: Values, tolerance: float | None) -> None:
-        super().__init__(fmu, "co_simulation", values, tolerance)
+    def __init__(self, fmu: Fmu, values: Values, tolerance: float | None, isolated: bool) -> None:
+        super().__init__(fmu, "co_simulation", values, tolerance, isolated)
         self._read_states = self.instance.reader(fmu.states)
         self._write_states = self.instance.writer(fmu.states)
         self._euler_step = _euler_step(fmu)

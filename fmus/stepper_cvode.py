@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from fmpy import sundials
-from fmpy.sundials.libraries import sundials_cvode
+from fmpy.sundials.libraries import sundials_core, sundials_cvode
 from numpy.typing import ArrayLike
 
 from fmus.description import FmuError
@@ -15,6 +15,7 @@ from fmus.instance import Instance
 from fmus.instance_buffers import Array, pointer
 
 _MAX_STEPS = 200_000
+_MAX_REPEATS = 5
 _RETRY, _ABORT = 1, -1
 # Absolute tolerances are this fraction of tolerance times nominal, as the FMI standard suggests.
 _ABSOLUTE_FRACTION = 0.01
@@ -75,6 +76,7 @@ class Integrator(sundials.CVodeSolver):  # type: ignore[misc]
         self.is_stale = True
         self._equations = equations
         self._failure: BaseException | None = None
+        self._failure_time, self._repeats = time, 0
         super().__init__(
             nx=equations.state_count,
             nz=equations.indicator_count,
@@ -89,6 +91,10 @@ class Integrator(sundials.CVodeSolver):  # type: ignore[misc]
             relativeTolerance=tolerance,
             maxNumSteps=_MAX_STEPS,
         )
+        # CVODE would print its warnings and errors; we report them in an exception.
+        sundials_cvode["CVodeSetMaxHnilWarns"](ctypes.c_void_p(self.cvode_mem), -1)
+        sundials_core["SUNContext_ClearErrHandlers"](self.sunctx)
+        sundials.SUNContext_PushErrHandler(self.sunctx, self.ehfun_, None)
         self._set_stop_time = sundials_cvode["CVodeSetStopTime"]
 
     def advance(self, time: float, target: float) -> tuple[float, bool]:
@@ -97,7 +103,7 @@ class Integrator(sundials.CVodeSolver):  # type: ignore[misc]
             self.reset(time)
             self.is_stale = False
         self._set_stop_time(ctypes.c_void_p(self.cvode_mem), ctypes.c_double(target))
-        self._failure = None
+        self._failure, self._repeats = None, 0
         try:
             _, roots, reached = self.step(time, target)
         except (RuntimeError, FmuError) as error:
@@ -118,8 +124,12 @@ class Integrator(sundials.CVodeSolver):  # type: ignore[misc]
                     f"{self._equations.path}: the derivatives are not finite at t = {time:g} s."
                 )
         except BaseException as error:
-            self._failure = error
-            return _RETRY if isinstance(error, FmuError) else _ABORT
+            # Failures that pile up at one instant mean that no step can get past it.
+            is_repeat = abs(time - self._failure_time) < 1e-9 * max(abs(time), 1e-3)
+            self._repeats = self._repeats + 1 if is_repeat else 0
+            self._failure, self._failure_time = error, time
+            can_retry = isinstance(error, FmuError) and self._repeats < _MAX_REPEATS
+            return _RETRY if can_retry else _ABORT
         return 0
 
     def g(self, time: float, states: Any, indicators: Any, _: object) -> int:

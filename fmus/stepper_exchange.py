@@ -22,8 +22,8 @@ _MAX_EVENT_ITERATIONS = 1000
 class ModelExchangeStepper(Stepper):
     """A model-exchange FMU that rests in continuous-time mode between steps."""
 
-    def __init__(self, fmu: Fmu, values: Values, tolerance: float | None) -> None:
-        super().__init__(fmu, "model_exchange", values, tolerance or DEFAULT_TOLERANCE)
+    def __init__(self, fmu: Fmu, values: Values, tolerance: float | None, isolated: bool) -> None:
+        super().__init__(fmu, "model_exchange", values, tolerance or DEFAULT_TOLERANCE, isolated)
         self._equations = Equations(self.instance)
         self._integrator: Integrator | None = None
         self._next_event = inf

@@ -1,32 +1,15 @@
 """An estimator as a block of the master."""
 
-from collections.abc import Mapping, Sequence
-from typing import Protocol
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.history import Estimate
 from estimators.model import Array
-from estimators.problem import Problem
+from estimators.stepping import Estimator
 from pysim.blocks import Block, Port
 
-
-class RecursiveEstimator(Protocol):
-    """What the block needs of the estimators that `create_estimator` returns."""
-
-    @property
-    def names(self) -> Sequence[str]: ...
-
-    @property
-    def input_names(self) -> Sequence[str]: ...
-
-    @property
-    def problem(self) -> Problem: ...
-
-    def step(self, time: float, inputs: Array, measurements: Array) -> Estimate: ...
-
-    def hold(self, inputs: Array) -> None: ...
+RecursiveEstimator = Estimator
 
 
 class EstimatorBlock(Block):
@@ -40,7 +23,7 @@ class EstimatorBlock(Block):
     which the estimator takes afterwards, at the same instant, for its next prediction.
     """
 
-    def __init__(self, estimator: RecursiveEstimator, *, feedthrough: bool = True) -> None:
+    def __init__(self, estimator: Estimator, *, feedthrough: bool = True) -> None:
         self._estimator = estimator
         self._feedthrough = feedthrough
         sensors = estimator.problem.sensors
@@ -56,9 +39,9 @@ class EstimatorBlock(Block):
 
     def update(self, time: float, inputs: Mapping[str, Array]) -> Mapping[str, ArrayLike]:
         measurements = np.concatenate([inputs[name] for name in self._sensor_names])
-        values, sigmas = self._estimator.step(time, inputs["inputs"].copy(), measurements)
+        values, sigmas = self._estimator.step(time, inputs["inputs"], measurements)
         return {"estimate": values, "sigma": sigmas}
 
     def advance(self, time: float, step: float, inputs: Mapping[str, Array]) -> None:
         if not self._feedthrough:
-            self._estimator.hold(inputs["inputs"].copy())
+            self._estimator.hold(inputs["inputs"])

@@ -4,7 +4,7 @@ import _ctypes
 import ctypes
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 from xml.etree.ElementTree import Element, SubElement
@@ -31,6 +31,7 @@ class Device(Fmi2Slave):  # type: ignore[misc]
         super().__init__(**arguments)
         self.values: list[Any] = []
         self.is_current = False
+        self.start_time = 0.0
         self._units: dict[str, str] = {}
         if self.resources in sys.path:  # PythonFMU adds it again for every instance.
             sys.path.remove(self.resources)
@@ -75,6 +76,31 @@ class Device(Fmi2Slave):  # type: ignore[misc]
     def refresh(self) -> None:
         """Compute the outputs from the inputs as they are now."""
 
+    def start(self) -> None:
+        """Get ready for the first instant; the parameters are final."""
+
+    def advance(self, time: float, end: float) -> None:
+        """Step from `time` to `end`."""
+
+    def setup_experiment(self, start_time: float, *_: object) -> None:
+        self.start_time = start_time
+
+    def exit_initialization_mode(self) -> None:
+        self._guarded(self.start)
+
+    def do_step(self, current_time: float, step_size: float) -> bool:
+        self._guarded(self.advance, current_time, current_time + step_size)
+        return True
+
+    def _guarded(self, method: Callable[..., None], *arguments: float) -> None:
+        try:
+            method(*arguments)
+        except BaseException:
+            # PythonFMU releases these on an exception, and again if the instance is then freed.
+            for held in (self, type(self), self.log_queue):
+                ctypes.pythonapi.Py_IncRef(ctypes.py_object(held))
+            raise
+
     def set_real(self, references: list[int], values: list[float]) -> None:
         for reference, value in zip(references, values, strict=True):
             self.values[reference] = value
@@ -83,7 +109,7 @@ class Device(Fmi2Slave):  # type: ignore[misc]
     def get_real(self, references: list[int]) -> list[float]:
         # Computing on demand is what lets an output follow an input of the same instant.
         if not self.is_current:
-            self.refresh()
+            self._guarded(self.refresh)
             self.is_current = True
         return [self.values[reference] for reference in references]
 
@@ -93,13 +119,17 @@ class Device(Fmi2Slave):  # type: ignore[misc]
         for variable in root.iterfind("ModelVariables/ScalarVariable"):
             if unit := self._units.get(variable.attrib["name"]):
                 variable[0].set("unit", unit)
+            if variable[0].tag == "Real" and variable[0].get("start") == "nan":
+                variable[0].set("start", "NaN")
         if self._units:
             definitions = Element("UnitDefinitions")
             for unit in sorted(set(self._units.values())):
                 SubElement(definitions, "Unit", name=unit)
             root.insert(1, definitions)
         for structure in root.iterfind("ModelStructure"):
-            SubElement(structure, "InitialUnknowns").extend(structure.findall("Outputs/Unknown"))
+            initial = SubElement(structure, "InitialUnknowns")
+            for output in structure.iterfind("Outputs/Unknown"):
+                SubElement(initial, "Unknown", output.attrib)
         return root
 
 

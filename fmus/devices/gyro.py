@@ -28,7 +28,7 @@ class Gyro(Sensor):
             "biasTimeConstant", BIAS_TIME_CONSTANT, "Correlation time of the bias", "s"
         )
 
-    def begin(self) -> None:
+    def configure(self) -> None:
         if self.values[self.period] <= 0.0 or self.values[self._time_constant] <= 0.0:
             raise ValueError("a gyro's period and biasTimeConstant must be positive")
         self._sigma = self.values[self._walk] / sqrt(self.values[self.period])

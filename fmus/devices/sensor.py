@@ -45,13 +45,12 @@ class Sensor(Device):
         self._missing = [nan] * size
         self._noise_size = noise_size
         self._noise: list[float] | None = None
-        self._start_time = 0.0
 
     @abstractmethod
     def measure(self, truth: list[float], noise: list[float]) -> list[float]:
         """Return the measurement, given noise of unit variance."""
 
-    def begin(self) -> None:
+    def configure(self) -> None:
         """Read the sensor's own parameters, before the first sample."""
 
     def prepare_sample(self, time: float) -> None:
@@ -65,21 +64,17 @@ class Sensor(Device):
         """Return an endless stream of vectors that are uniform between 0 and 1."""
         return _stream(self._generator(purpose).random, size)
 
-    def setup_experiment(self, start_time: float, *_: object) -> None:
-        self._start_time = start_time
-
-    def exit_initialization_mode(self) -> None:
+    def start(self) -> None:
         self._noises = self.normals("noise", self._noise_size)
         self._chances = self.uniforms("faults", 2)
         self._outage_times = json.loads(self.values[self._outages])
         self._burst_times = json.loads(self.values[self._bursts])
         self._last_sample = -1
-        self.begin()
-        self._reach(self._start_time)
+        self.configure()
+        self._reach(self.start_time)
 
-    def do_step(self, current_time: float, step_size: float) -> bool:
-        self._reach(current_time + step_size)
-        return True
+    def advance(self, time: float, end: float) -> None:
+        self._reach(end)
 
     def refresh(self) -> None:
         self.values[self._measured] = (
@@ -92,7 +87,7 @@ class Sensor(Device):
         self.is_current, self._noise = False, None
         values = self.values
         if values[self.period] > 0.0:
-            sample = floor((time - self._start_time) / values[self.period] + 1e-6)
+            sample = floor((time - self.start_time) / values[self.period] + 1e-6)
             if sample == self._last_sample:
                 return
             self._last_sample = sample

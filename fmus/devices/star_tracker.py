@@ -21,7 +21,7 @@ class StarTracker(Sensor):
         self._model = self.parameter("noise", "euler", "Either euler or isotropic")
         self._flip = self.parameter("signFlip", 0.0, "Probability that -q is reported")
 
-    def begin(self) -> None:
+    def configure(self) -> None:
         if self.values[self._model] not in NOISE_MODELS:
             raise ValueError(f"a star tracker's noise is one of {NOISE_MODELS}")
         is_euler = self.values[self._model] == "euler"

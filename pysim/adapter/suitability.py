@@ -58,7 +58,10 @@ def _state_write_fault(stepper: Stepper) -> str | None:
         stepper.step(step)
         ends.append(stepper.get_states())
     remainder = (ends[1] - ends[0]) / change
-    if np.abs(remainder).max() < 1e-2:
+    # A fast state forgets a write by itself within the step; a slow one must not.
+    is_lost = np.abs(remainder) < 1e-2
+    is_slow = np.abs(step * (rates[1] - rates[0]) / change) < 0.5
+    if is_lost.all() or (is_lost & is_slow).any():
         return "ignores writes to its states"
     if np.array_equal(rates[0], rates[1]) and np.abs(remainder - 1.0).max() > 1e-6:
         return "does not update its derivatives after a write to its states"
