@@ -44,7 +44,9 @@ def run_on_cluster(
         try:
             yield _record(submit(None), None, address)
             waiting = iter(seeds)
-            running = as_completed([submit(seed) for seed in islice(waiting, at_once)])
+            running = as_completed(
+                [submit(seed) for seed in islice(waiting, at_once)], loop=client.loop
+            )
             for future in running:
                 yield _record(future, seed_of.pop(future), address)
                 running.update([submit(seed) for seed in islice(waiting, 1)])

@@ -1,26 +1,24 @@
 """A plant, its sensors and an estimator in one master. What drives the plant is added later."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from estimators import Estimator
 from estimators.history import History
 from estimators.model import Array
-from pysim.blocks import Block, FmuBlock, Port
+from pysim.blocks import FmuBlock
+from pysim.camera import film
 from pysim.estimation.estimator import EstimatorSetup
 from pysim.estimation.findings import estimation_result, measurement_columns
 from pysim.estimation.plant import Plant, add_sensors
 from pysim.estimation.schema import ObservedPlant
-from pysim.estimation.variables import blaming, scalars
-from pysim.estimator_block import EstimatorBlock, RecursiveEstimator
+from pysim.estimation.variables import scalars
+from pysim.estimator_block import EstimatorBlock
 from pysim.master import Master, Recording
-from pysim.report import SceneRecorder
-from pysim.report.scene import FRAMES
 from pysim.results.partial import reason_of
 from pysim.results.result import Columns, Result
+from pysim.scenario.validation import blaming
 
 
 class Cosimulation:
@@ -34,7 +32,7 @@ class Cosimulation:
         scenario: ObservedPlant,
         plant: Plant,
         setup: EstimatorSetup,
-        estimator: RecursiveEstimator,
+        estimator: Estimator,
         *,
         seed: int,
         closed_loop: bool = False,
@@ -53,11 +51,7 @@ class Cosimulation:
             master.add("estimator", EstimatorBlock(estimator, feedthrough=not closed_loop))
             for name in scenario.sensors:
                 master.connect(f"{name}.measured", f"estimator.{name}")
-        self._camera = SceneRecorder(fmu.variables, duration=scenario.duration)
-        if self._camera.names:
-            every = math.ceil(round(scenario.duration / scenario.step) / FRAMES)
-            master.add("-camera", _Camera(self._camera), step=every * scenario.step)
-            master.connect([f"plant.{name}" for name in self._camera.names], "-camera.poses")
+        self._camera = film(master, "plant", fmu, duration=scenario.duration)
 
     def result(
         self, recording: Recording, history: History, commands: Array, notes: tuple[str, ...]
@@ -69,19 +63,21 @@ class Cosimulation:
         measured = np.hstack([recording[f"{name}.measured"] for name in self._scenario.sensors])
         log: Columns = {"time": recording.time[:rows]}
         log |= dict(zip(self._setup.inputs, commands[:rows].T, strict=True))
-        log |= measurement_columns(history.problem, measured[:rows])
+        measurements = measurement_columns(self._setup.problem, measured[:rows])
 
         biases = {name: column for name, column in recorded.items() if self._is_bias(name)}
         columns = {"time": log["time"], **{name: recorded[f"plant.{name}"] for name in self._shown}}
         for name, factor in self._plant.factors.items():
             if factor != 1:
                 columns[f"command.{name}"] = log[name]
+        for name, column in (measurements | biases).items():
+            columns[f"measured.{name}" if name in columns else name] = column
         truth = {name: recorded[f"plant.{name}"] for name in self._compared}
         truth |= biases | self._true_scales(rows)
         result = estimation_result(
             self._setup,
             history,
-            columns | {name: v for name, v in (log | biases).items() if name not in columns},
+            columns,
             truth=truth,
             notes=[*notes, *recording.notes],
         )
@@ -90,7 +86,7 @@ class Cosimulation:
         return replace(
             result,
             units={**result.units, **units},
-            log=log,
+            log=log | measurements,
             scene=self._camera.scene(),
             partial=reason_of(recording.error),
         )
@@ -113,15 +109,3 @@ class Cosimulation:
             for parameter in self._setup.problem.parameters
         }
         return {name: np.full(rows, *found) for name, found in factors.items() if len(found) == 1}
-
-
-class _Camera(Block):
-    """Passes the poses that the plant publishes to the recorder of the 3D playback."""
-
-    def __init__(self, recorder: SceneRecorder) -> None:
-        super().__init__(inputs={"poses": Port(len(recorder.names))})
-        self._recorder = recorder
-
-    def update(self, time: float, inputs: Mapping[str, Array]) -> Mapping[str, ArrayLike]:
-        self._recorder.record(time, lambda _: inputs["poses"])
-        return {}

@@ -11,9 +11,9 @@ from estimators.problem import Attitude, Gate, Parameter, Problem, Sensor
 from fmus.description import Fmu, read_fmu
 from pysim.estimation.schema import EstimatorSpec, ObservedPlant, ParameterSpec
 from pysim.estimation.sensors import PORTS
-from pysim.estimation.variables import blaming, input_scalars, per_element, scalars
+from pysim.estimation.variables import input_scalars, per_element, scalars
 from pysim.scenario.models import PreparedModel, prepare_model
-from pysim.scenario.validation import ScenarioError
+from pysim.scenario.validation import ScenarioError, blaming
 
 if TYPE_CHECKING:
     from pysim.adapter import FmuModel
@@ -89,6 +89,8 @@ def estimator_setup(
             f"{place}: '{name}' is a known input, so the estimator's model takes no value or "
             "factor for it. Estimate a factor with a parameter that `scales` it."
         )
+    for name in scenario.sensors.keys() & {name.partition("[")[0] for name in known}:
+        raise ScenarioError(f"{scenario.origin}: sensors: '{name}' is already the name of an input")
     sensors = list(_sensors(scenario, fmu, periods or {}))
     parameters, inertias = _parameters(spec, fmu, model.values, known, place)
     with blaming(f"{place}.attitude"):

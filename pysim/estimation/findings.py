@@ -104,7 +104,7 @@ def _units(setup: EstimatorSetup) -> dict[str, str]:
 
 def _subject(column: str) -> str:
     kind, _, name = column.partition(".")
-    return name if kind in ("estimate", "sigma", "command") else column
+    return name if kind in ("estimate", "sigma", "command", "measured") else column
 
 
 def _headline(summary: Mapping[str, Any], history: History) -> str:

@@ -11,9 +11,9 @@ from fmus.description import Fmu, read_fmu
 from pysim.estimation.manoeuvre import sample_manoeuvre
 from pysim.estimation.schema import EstimationScenario, ObservedPlant
 from pysim.estimation.sensors import PORTS, sensor_seed
-from pysim.estimation.variables import blaming, input_scalars, per_element, scalars
+from pysim.estimation.variables import input_scalars, per_element, scalars
 from pysim.scenario.models import PreparedModel, prepare_model
-from pysim.scenario.validation import ScenarioError
+from pysim.scenario.validation import ScenarioError, blaming
 
 if TYPE_CHECKING:
     from pysim.master import Master

@@ -1,7 +1,6 @@
-"""Looking up the variables that a scenario names, with the scenario's key in any error."""
+"""Looking up the variables that a scenario names."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,15 +9,7 @@ from fmus.names import NameIndex
 from postcapture.errors import PostcaptureError
 from pysim.scenario.schema import Numbers
 from pysim.scenario.validation import ScenarioError
-
-
-@contextmanager
-def blaming(place: str) -> Iterator[None]:
-    """Put the scenario's file and key in front of an error raised in the block."""
-    try:
-        yield
-    except PostcaptureError as error:
-        raise ScenarioError(f"{place}: {error}") from error
+from pysim.scenario.validation import blaming as blaming
 
 
 def scalars(fmu: Fmu, names: str | Sequence[str], size: int | None = None) -> tuple[str, ...]:

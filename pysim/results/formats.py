@@ -3,7 +3,9 @@
 import csv
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from postcapture.errors import PostcaptureError
 FORMAT_VERSION = 1
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 ROWS_PER_CHUNK = 2000
+EMPTY_CELL = re.compile(r"(?<=,)(?=,|$)|^(?=,)")
 
 
 def plain(value: Any) -> Any:
@@ -67,18 +70,21 @@ def write_csv(path: Path, columns: Mapping[str, NDArray[Any] | Sequence[Any]]) -
 
 
 def read_csv(path: Path) -> dict[str, NDArray[Any]]:
-    """Read a file that `write_csv` wrote."""
-    import pandas as pd
-
+    """Read a table of numbers that `write_csv` wrote, to the last digit."""
     try:
-        table = pd.read_csv(
-            path, float_precision="round_trip", keep_default_na=False, na_values=[""]
-        )
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            names, first = next(csv.reader(file)), next(file)
+            rows = (EMPTY_CELL.sub("nan", line.rstrip()) for line in chain([first], file))
+            table = np.loadtxt(rows, delimiter=",", ndmin=2)
+        is_whole = [cell.strip("-\r\n").isdecimal() for cell in first.split(",")]
+        return {
+            _unescaped(name): column.astype(int) if whole and not (column % 1).any() else column
+            for name, column, whole in zip(names, table.T, is_whole, strict=True)
+        }
     except OSError as error:
         raise PostcaptureError(f"{path}: {error.strerror or error}") from error
-    except ValueError as error:
-        raise PostcaptureError(f"{path}: not a results table: {error}") from error
-    return {_unescaped(name): table[name].to_numpy() for name in table.columns}
+    except (ValueError, StopIteration, csv.Error) as error:
+        raise PostcaptureError(f"{path}: not a table of results. {error}") from error
 
 
 def _cells(values: NDArray[Any] | Sequence[Any]) -> list[Any]:

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr, field_validator
 
 from postcapture.errors import suggestion
 from pysim.scenario.keys import leaves
 from pysim.scenario.schema import FORMAT_VERSION, Backend, FilePaths, Section
-from pysim.scenario.validation import ScenarioError, read_toml, validate
+from pysim.scenario.validation import ScenarioError, blaming, read_toml, validate
 
 if TYPE_CHECKING:
     from fmus.description import Fmu
@@ -33,6 +33,8 @@ class ModelSpec(Section):
     values: dict[str, Any] = Field(default={})
     factors: dict[str, Any] = Field(default={})
 
+    _borrowed: frozenset[str] = PrivateAttr(default=frozenset())
+
     @field_validator("values", "factors")
     @classmethod
     def _flat_and_numeric(cls, values: dict[str, Any]) -> dict[str, Any]:
@@ -52,7 +54,7 @@ class ModelSpec(Section):
         return next((path for path in self.source if path.suffix.lower() == ".fmu"), None)
 
     def overridden(self, other: "ModelSpec") -> Self:
-        """Lay `other` over this. If it names another model, no value carries over."""
+        """Lay `other` over this. Another model takes those inherited values that it has."""
         changes: dict[str, Any] = {
             "name": other.name or self.name,
             "source": other.source
@@ -61,13 +63,14 @@ class ModelSpec(Section):
             "tolerance": other.tolerance or self.tolerance,
             "values_from": [],
         }
-        same = changes["name"] == self.name and changes["source"] == self.source
-        values = self.all_values() if same else {}
-        for name, value in other.all_values().items():
-            values = {key: old for key, old in values.items() if key.partition("[")[0] != name}
-            values[name] = value
-        factors = (self.factors if same else {}) | other.factors
-        return self.model_copy(update={**changes, "values": values, "factors": factors})
+        inherited, own = self.all_values(), other.all_values()
+        values = {key: value for key, value in inherited.items() if _array_of(key) not in own} | own
+        result = self.model_copy(
+            update={**changes, "values": values, "factors": self.factors | other.factors}
+        )
+        if (result.name, result.source) != (self.name, self.source):
+            result._borrowed = frozenset({*inherited, *self.factors} - {*own, *other.factors})
+        return result
 
     def all_values(self) -> dict[str, Any]:
         """Return the values of the files, then the table's own."""
@@ -101,7 +104,12 @@ def prepare_model(
     while True:
         path = spec.fmu_file or _export(spec, backend, settings, place)
         fmu = read_fmu(path)
-        waiting = {name: value for name, value in values.items() if name not in settings}
+        lacking = {name for name in spec._borrowed if not _elements(fmu, name)}
+        waiting = {
+            name: value
+            for name, value in values.items()
+            if name not in {*settings, *lacking} and not _is_compiled_in(fmu, name, value)
+        }
         needed = _structural(fmu, waiting, resized=bool(settings))
         if not needed or spec.fmu_file:
             break
@@ -110,7 +118,8 @@ def prepare_model(
         _check_value(fmu, name, value, f"{place}.values")
     scalars = {key: item for name, value in waiting.items() for key, item in _scalars(name, value)}
     for name, factor in spec.factors.items():
-        scalars |= _scaled(fmu, scalars, name, factor, f"{place}.factors")
+        if name not in lacking:
+            scalars |= _scaled(fmu, scalars, name, factor, f"{place}.factors")
     return PreparedModel(path, scalars, spec.tolerance)
 
 
@@ -133,9 +142,18 @@ def _export(spec: ModelSpec, backend: str, settings: dict[str, Any], place: str)
 
     if spec.name is None:
         raise ScenarioError(f"{place}: give the Modelica model's name, or an .fmu file as source")
-    return export_fmu(
-        spec.name, source=spec.source or None, backend=spec.backend or backend, settings=settings
-    )
+    with blaming(place):
+        return export_fmu(
+            spec.name, source=spec.source, backend=spec.backend or backend, settings=settings
+        )
+
+
+def _is_compiled_in(fmu: "Fmu", name: str, value: Any) -> bool:
+    """Tell whether a structural value is the one that the FMU was built with."""
+    if not _elements(fmu, name) or _misfits(fmu, name, value):
+        return False
+    pairs = ((fmu.variables[key], item) for key, item in _scalars(name, value))
+    return all(old.variability == "constant" and old.start == new for old, new in pairs)
 
 
 def _structural(fmu: "Fmu", values: Mapping[str, Any], *, resized: bool) -> dict[str, Any]:
@@ -148,13 +166,13 @@ def _structural(fmu: "Fmu", values: Mapping[str, Any], *, resized: bool) -> dict
     if needed and not resized:
         # An array of another length can only go with the change of size that it follows.
         needed |= {name: value for name, value in values.items() if _misfits(fmu, name, value)}
-    return {name: value for name, value in needed.items() if "[" not in name.rpartition(".")[2]}
+    return {name: value for name, value in needed.items() if _array_of(name) == name}
 
 
 def _check_value(fmu: "Fmu", name: str, value: Any, place: str) -> None:
     elements = _elements(fmu, name)
     if not elements:
-        known = {*fmu.variables, *(key.rpartition("[")[0] or key for key in fmu.variables)}
+        known = {*fmu.variables, *map(_array_of, fmu.variables)}
         raise ScenarioError(f"{place}: the model has no '{name}'.{suggestion(name, known)}")
     if _misfits(fmu, name, value):
         wanted = "one number" if elements == [name] else f"a list, {elements[0]} to {elements[-1]}"
@@ -176,7 +194,11 @@ def _check_value(fmu: "Fmu", name: str, value: Any, place: str) -> None:
 def _elements(fmu: "Fmu", name: str) -> list[str]:
     if name in fmu.variables:
         return [name]
-    return [key for key in fmu.variables if key[-1] == "]" and key.rpartition("[")[0] == name]
+    return [key for key in fmu.variables if key.startswith(name) and _array_of(key) == name]
+
+
+def _array_of(name: str) -> str:
+    return name.rpartition("[")[0] if name.endswith("]") else name
 
 
 def _misfits(fmu: "Fmu", name: str, value: Any) -> bool:

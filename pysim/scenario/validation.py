@@ -3,6 +3,7 @@
 import codecs
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -38,6 +39,15 @@ EXPECTED = {
 
 class ScenarioError(PostcaptureError):
     """A scenario that cannot be run as it is written."""
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Put the scenario's file and key in front of an error raised in the block."""
+    try:
+        yield
+    except PostcaptureError as error:
+        raise ScenarioError(f"{place}: {error}") from error
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -126,6 +126,13 @@ def test_the_seed_decides_the_noise_and_a_new_sensor_leaves_it(oscillator):
     assert not np.isin(run(oscillator, seed=2)["position"], first).any()
 
 
+def test_a_sensor_may_bear_the_name_of_its_variable(oscillator):
+    speed = {"type": "white-noise", "measures": "v", "sigma": 0.1}
+    result = run(oscillator.changed({"sensors.v": speed}))
+    assert np.std(result["measured.v"] - result["v"]) == pytest.approx(0.1, rel=0.3)
+    np.testing.assert_array_equal(result.log["v"], result["measured.v"])
+
+
 def test_the_saved_scenario_repeats_a_dispersed_run(oscillator, tmp_path):
     scenario = oscillator.changed({"dispersions": {"plant.values.mass": {"sigma": 0.1}}})
     first = run(scenario, seed=7, estimator="dual-ekf", out=tmp_path / "out")
@@ -203,7 +210,10 @@ def test_overwriting_spares_the_log_and_the_scenario_that_are_being_read(oscilla
     [
         ({"sensors.position.measures": "xx"}, "sensors.position.measures: .*Did you mean 'x'"),
         ({"sensors.position.sigma": [1, 2]}, "sensors.position: .*one sigma"),
-        ({"sensors.v": {"type": "white-noise", "measures": "v", "sigma": 1}}, "sensors: 'v'"),
+        (
+            {"sensors.force": {"type": "white-noise", "measures": "v", "sigma": 1}},
+            "name of an input",
+        ),
         ({"manoeuvre.x": []}, "manoeuvre: 'x' is not an input. The inputs: force, mass"),
         ({"manoeuvre.force[1].value": [1, 2]}, r"manoeuvre.force\[1\]: the input has 1"),
         ({"manoeuvre.mass": []}, "cannot also be an unknown"),

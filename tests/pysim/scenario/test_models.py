@@ -60,8 +60,11 @@ def test_a_ready_fmu_takes_values_but_no_structure(prepare):
         prepare(source=fmu, values={"n": 3})
 
 
-def test_values_carry_over_only_to_the_same_model():
+def test_a_whole_array_replaces_inherited_elements():
     shared = ModelSpec(name="A", values={"k[1]": 5, "c": 1}, factors={"c": 2})
     assert shared.overridden(ModelSpec(values={"k": [1, 2]})).values == {"c": 1, "k": [1, 2]}
-    other = shared.overridden(ModelSpec(name="B"))
-    assert (other.values, other.factors) == ({}, {})
+
+
+def test_another_model_takes_those_shared_values_that_it_has(prepare):
+    shared = ModelSpec(name="Other", values={"c": 1, "absent": 2}, factors={"missing": 2})
+    assert prepare_model(shared.overridden(ModelSpec(source=prepare().fmu))).values == {"c": 1}
