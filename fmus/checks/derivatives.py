@@ -1,0 +1,125 @@
+"""Directional derivatives and declared dependencies, against finite differences."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fmus.checks.findings import Outcome
+from fmus.checks.job import Job
+from fmus.checks.trial import Trial, continuous_reals, nominals, offsets
+from fmus.description import FmuError
+from fmus.instance_buffers import Array
+
+_TOLERANCE = 1e-4
+# No one step suits every entry, so the best of these is taken.
+_RELATIVE_STEPS = (1e-4, 1e-6, 1e-8)
+_MAX_COLUMNS = 200
+
+
+def directional_derivatives(job: Job) -> Outcome:
+    """Compare d(derivatives, outputs)/d(states, inputs), away from the start values."""
+    fmu = job.fmu
+    declaring = [i for i in job.interfaces if fmu.capabilities(i).providesDirectionalDerivative]
+    if not declaring:
+        return "skip", "Not provided; estimators use finite differences instead."
+    with Trial(job, declaring[0]) as trial:
+        trial.run(last=trial.steps // 2)
+        if trial.has_ended:
+            trial.restart()
+        return _Comparison(trial).outcome()
+
+
+class _Comparison:
+    def __init__(self, trial: Trial) -> None:
+        self.trial, self.fmu, self.instance = trial, trial.fmu, trial.instance
+        # FMI does not say what the derivative of a state by itself is, if it is an output too.
+        states = {variable.storage for variable in self.fmu.lookup(self.fmu.states)}
+        self.unknowns = tuple(
+            name
+            for name in continuous_reals(self.fmu, (*self.fmu.derivatives, *self.fmu.outputs))
+            if self.fmu.variables[name].storage not in states
+        )
+        self.states = self.fmu.states if self._accepts_states() else ()
+        self.knowns = (*self.states, *trial.inputs)
+        self._read = self.instance.reader(self.unknowns)
+        self._write_inputs = self.instance.writer(trial.inputs)
+        reached = self.instance.get(self.knowns)
+        self.point = reached + offsets(self.fmu, self.knowns, reached)
+        self.sizes = np.maximum(np.abs(self.point), nominals(self.fmu, self.knowns))
+        count = len(self.knowns)
+        self.columns = np.unique(np.linspace(0, count - 1, min(count, _MAX_COLUMNS), dtype=int))
+
+    def outcome(self) -> Outcome:
+        if not (self.knowns and self.unknowns):
+            return "skip", "There is nothing continuous to differentiate."
+        seeds = np.diag(self.sizes)[self.columns]
+        # A last, mixed seed exposes an FMU that heeds only one of a seed's entries.
+        seeds = np.vstack([seeds, np.cos(np.arange(1, len(seeds) + 1)) @ seeds])
+        centre = self._evaluate(self.point)
+        claimed = np.column_stack(
+            [self.instance.directional_derivative(self.unknowns, self.knowns, s) for s in seeds]
+        )
+        estimates = np.stack([self._slopes(seed, centre) for seed in seeds], axis=-1)
+        if self.instance.interface == "co_simulation" and claimed.any() and not estimates.any():
+            return "skip", "The FMU updates nothing between steps, so there is no way to compare."
+        distances = np.nan_to_num(np.abs(estimates - claimed), nan=np.inf, posinf=np.inf)
+        nearest = np.take_along_axis(estimates, distances.argmin(axis=0)[None], axis=0)[0]
+        # An entry is judged by its own size, unless it vanishes beside its row or in rounding.
+        floor = 1e-3 * np.abs(nearest).max(axis=1) + 1e-7 * np.abs(centre) + 1e-12
+        scale = np.abs(nearest) + floor[:, None]
+        errors = np.nan_to_num(distances.min(axis=0) / scale, nan=np.inf, posinf=np.inf)
+        if errors.max() > _TOLERANCE:
+            return "fail", self._describe_worst(errors, claimed, estimates[3])
+        undeclared = (np.abs(claimed) > _TOLERANCE * scale)[:, :-1] & ~self._declared_pattern()
+        for row, column in np.argwhere(undeclared):
+            return "fail", (
+                f"{self.unknowns[row]} depends on {self.knowns[self.columns[column]]}, but "
+                "ModelStructure says that it does not, so a sparse Jacobian would be wrong."
+            )
+        sampled = f" (of {len(self.knowns)})" if len(self.columns) < len(self.knowns) else ""
+        return "pass", (
+            f"{len(self.unknowns)} x {len(self.columns)}{sampled} entries agree with finite "
+            f"differences within {errors.max():.0e}."
+        )
+
+    def _accepts_states(self) -> bool:
+        """Co-simulation need not let states be set; then only the inputs can be varied."""
+        try:
+            self.trial.stepper.set_states(self.trial.stepper.get_states())
+        except FmuError:
+            self.trial.restart()
+            return False
+        return True
+
+    def _evaluate(self, point: Array) -> Array:
+        if self.states:
+            self.trial.stepper.set_states(point[: len(self.states)])
+        self._write_inputs(point[len(self.states) :])
+        return self._read().copy()
+
+    def _slopes(self, seed: Array, centre: Array) -> Array:
+        """Return central, forward and backward differences; at a kink, either side is right."""
+        slopes = []
+        for step in _RELATIVE_STEPS:
+            ahead, behind = (self._evaluate(self.point + h * seed) for h in (step, -step))
+            slopes += [(ahead - behind) / (2 * step), (ahead - centre) / step]
+            slopes += [(centre - behind) / step]
+        return np.array(slopes)
+
+    def _declared_pattern(self) -> NDArray[np.bool_]:
+        knowns = [self.knowns[column] for column in self.columns]
+        return np.array(
+            [np.isin(knowns, self.fmu.direct_influences(name, knowns)) for name in self.unknowns]
+        )
+
+    def _describe_worst(self, errors: Array, claimed: Array, estimated: Array) -> str:
+        single = errors[:, :-1]
+        if single.max() <= _TOLERANCE:
+            return "Single columns are right, but a seed with several entries gives a wrong sum."
+        row, column = np.unravel_index(single.argmax(), single.shape)
+        known = self.columns[column]
+        return (
+            f"d({self.unknowns[row]})/d({self.knowns[known]}) is given as "
+            f"{claimed[row, column] / self.sizes[known]:.6g}, but finite differences give "
+            f"{estimated[row, column] / self.sizes[known]:.6g}. "
+            f"{np.count_nonzero(single > _TOLERANCE)} of {single.size} entries are wrong."
+        )
