@@ -3,9 +3,11 @@
 import hashlib
 import os
 import stat
+import time
 import zipfile
 import zlib
 from collections.abc import Iterator
+from io import BufferedReader
 from pathlib import Path, PureWindowsPath
 
 from fmus.cache import cached
@@ -17,6 +19,8 @@ MAX_DESCRIPTION_BYTES = 100 << 20
 DESCRIPTION = "modelDescription.xml"
 
 _CHUNK = 1 << 20
+_SETTLED_SECONDS = 3.0
+_digests: dict[tuple[int, ...], str] = {}
 # RuntimeError is how zipfile asks for a password.
 _CORRUPT = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
 
@@ -36,13 +40,33 @@ def unpack(path: str | os.PathLike[str]) -> Path:
             raise ArchiveError(f"{path}: the file exceeds the limit of {_limit()}.")
         with path.open("rb") as file, zipfile.ZipFile(file) as archive:
             entries = _checked_entries(path, archive)
-            file.seek(0)
-            key = hashlib.file_digest(file, "sha256").hexdigest()[:32]
-            return cached(key, "unpacked", lambda folder: _extract(path, archive, entries, folder))
+            return cached(
+                _digest(file), "unpacked", lambda folder: _extract(path, archive, entries, folder)
+            )
     except _CORRUPT as error:
         raise _corrupt(path, error) from error
     except OSError as error:
         raise ArchiveError(f"{path}: cannot read it: {error.strerror or error}.") from error
+
+
+def _digest(file: BufferedReader) -> str:
+    """Hash a file's content, once for as long as the file stays untouched."""
+    status = os.fstat(file.fileno())
+    identity = (
+        status.st_dev,
+        status.st_ino,
+        status.st_size,
+        status.st_mtime_ns,
+        status.st_ctime_ns,
+    )
+    if identity in _digests:
+        return _digests[identity]
+    file.seek(0)
+    digest = hashlib.file_digest(file, "sha256").hexdigest()[:32]
+    # A file that has just been written can change again within one tick of its time stamp.
+    if time.time() - max(status.st_mtime, status.st_ctime) > _SETTLED_SECONDS:
+        _digests[identity] = digest
+    return digest
 
 
 def _limit() -> str:

@@ -272,7 +272,12 @@ class Instance:
     def _prepare_step(self) -> Callable[[], int]:
         if self.fmu.version == 2:
             return self._function("DoStep", self._time, self._step, ctypes.c_int(False))
-        results = (ctypes.c_bool(), self._terminated, ctypes.c_bool(), ctypes.c_double())
+        results: tuple[Any, ...] = (
+            ctypes.c_bool(),
+            self._terminated,
+            ctypes.c_bool(),
+            ctypes.c_double(),
+        )
         return self._function(
             "DoStep", self._time, self._step, ctypes.c_bool(False), *map(ctypes.byref, results)
         )

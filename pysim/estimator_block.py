@@ -9,8 +9,6 @@ from estimators.model import Array
 from estimators.stepping import Estimator
 from pysim.blocks import Block, Port
 
-RecursiveEstimator = Estimator
-
 
 class EstimatorBlock(Block):
     """Runs an estimator at each sample, on the measurements of that same instant.

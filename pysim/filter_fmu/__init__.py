@@ -1,0 +1,1 @@
+"""An estimator and its model, packaged as one FMU."""
