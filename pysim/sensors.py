@@ -6,7 +6,6 @@
 import json
 from collections.abc import Sequence
 from math import inf
-from pathlib import Path
 from typing import TypedDict, Unpack
 
 import numpy as np
@@ -14,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from fmus.devices import gyro as gyro_device
 from fmus.devices import star_tracker as tracker_device
-from fmus.devices.packaging import device_fmu
 from fmus.devices.white_noise import WhiteNoiseSensor
 from fmus.values import Values
 from postcapture.errors import PostcaptureError, suggestion
-from pysim.blocks import FmuBlock
+from pysim.blocks import Block, FmuBlock
+from pysim.device_block import device_block
 
 Intervals = Sequence[Sequence[float]]
 _LARGEST_FMI_INTEGER = 2**31 - 1
@@ -42,7 +41,7 @@ def star_tracker(
     noise: str = "euler",
     sign_flip: float = 0.0,
     **faults: Unpack[Faults],
-) -> FmuBlock:
+) -> FmuBlock | Block:
     """Return a star tracker with the input `q`. A period of 0 samples at every step.
 
     `sigma` (rad) is on each Z-Y-X Euler angle, or about each body axis with noise="isotropic".
@@ -53,7 +52,7 @@ def star_tracker(
     _require("sigma", sigma)
     _require("sign_flip", sign_flip, upper=1.0)
     values: Values = {"sigma": sigma, "noise": noise, "signFlip": sign_flip}
-    return _block(device_fmu(tracker_device.StarTracker), values, seed, period, faults)
+    return device_block(tracker_device.StarTracker, {**values, **_common(seed, period, faults)})
 
 
 def gyro(
@@ -64,7 +63,7 @@ def gyro(
     bias_sigma: float = gyro_device.BIAS_SIGMA,
     bias_time_constant: float = gyro_device.BIAS_TIME_CONSTANT,
     **faults: Unpack[Faults],
-) -> FmuBlock:
+) -> FmuBlock | Block:
     """Return a gyro with the input `w`, which also gives its true `bias`.
 
     One sample has the noise angle_random_walk (rad/sqrt(s)) / sqrt(period). The bias starts from
@@ -79,21 +78,23 @@ def gyro(
         "biasSigma": bias_sigma,
         "biasTimeConstant": bias_time_constant,
     }
-    return _block(device_fmu(gyro_device.Gyro), values, seed, period, faults)
+    return device_block(gyro_device.Gyro, {**values, **_common(seed, period, faults)})
 
 
 def white_noise_sensor(
     size: int, *, seed: int, sigma: ArrayLike, period: float = 0.0, **faults: Unpack[Faults]
-) -> FmuBlock:
+) -> FmuBlock | Block:
     """Return a sensor with the input `signal` of `size` channels, and one sigma or one for each."""
     if size < 1 or np.size(sigma) not in (1, size):
         raise PostcaptureError(f"a sensor of {size} channels cannot have {np.size(sigma)} sigmas.")
     _require("sigma", sigma)
     values = {"sigma": np.broadcast_to(np.ravel(sigma), size)}
-    return _block(device_fmu(WhiteNoiseSensor, size=int(size)), values, seed, period, faults)
+    return device_block(
+        WhiteNoiseSensor, {**values, **_common(seed, period, faults)}, size=int(size)
+    )
 
 
-def _block(fmu: Path, values: Values, seed: int, period: float, faults: Faults) -> FmuBlock:
+def _common(seed: int, period: float, faults: Faults) -> Values:
     known = Faults.__optional_keys__
     for name in faults.keys() - known:
         raise PostcaptureError(f"a sensor has no option '{name}'.{suggestion(name, known)}")
@@ -101,7 +102,7 @@ def _block(fmu: Path, values: Values, seed: int, period: float, faults: Faults) 
         raise PostcaptureError(f"a sensor's seed must be a whole number from 0 up, not {seed!r}.")
     if seed > _LARGEST_FMI_INTEGER:
         seed = -1 - int(np.random.SeedSequence(seed).generate_state(1)[0] >> 1)
-    common: Values = {
+    return {
         "seed": seed,
         "period": _require("period", period),
         "dropout": _require("dropout", faults.get("dropout", 0.0), upper=1.0),
@@ -112,7 +113,6 @@ def _block(fmu: Path, values: Values, seed: int, period: float, faults: Faults) 
         "outlierBursts": _intervals("outlier_bursts", faults.get("outlier_bursts", ())),
         "outlierScale": _require("outlier_scale", faults.get("outlier_scale", 50.0)),
     }
-    return FmuBlock(fmu, values={**common, **values})
 
 
 def _require(name: str, value: ArrayLike, *, upper: float = inf) -> ArrayLike:

@@ -36,6 +36,11 @@ def device_fmu(device: type[Device], **options: Any) -> Path:
     return cached(key, f"{device.__name__}.fmu", lambda path: write_device(path, device, options))
 
 
+def configured(device: type[Device], options: Mapping[str, Any]) -> type[Device]:
+    """Return the class that the script inside the FMU defines."""
+    return type(device.__name__, (device,), {"options": options})
+
+
 def write_device(
     path: Path,
     device: type[Device],
@@ -65,11 +70,10 @@ def write_device(
 def _description(
     device: type[Device], options: Mapping[str, Any], resources: Mapping[str, bytes], guid: str
 ) -> bytes:
-    configured = type(device.__name__, (device,), {"options": options})
     with tempfile.TemporaryDirectory() as folder:
         for name, content in resources.items():
             Path(folder, name).write_bytes(content)
-        root = configured(instance_name="description", resources=folder).to_xml()
+        root = configured(device, options)(instance_name="description", resources=folder).to_xml()
     root.set("guid", guid)
     del root.attrib["generationDateAndTime"]  # The same device always gives the same bytes.
     ElementTree.indent(root)

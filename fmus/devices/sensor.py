@@ -85,7 +85,7 @@ class Sensor(Device):
 
     def _reach(self, time: float) -> None:
         self.is_current, self._noise = False, None
-        values = self.values
+        values, outages, bursts = self.values, self._outage_times, self._burst_times
         if values[self.period] > 0.0:
             sample = floor((time - self.start_time) / values[self.period] + 1e-6)
             if sample == self._last_sample:
@@ -93,9 +93,9 @@ class Sensor(Device):
             self._last_sample = sample
         noise, (loss, outlier) = next(self._noises), next(self._chances)
         self.prepare_sample(time)
-        if loss < values[self._dropout] or _is_within(time, self._outage_times):
+        if loss < values[self._dropout] or (outages and _is_within(time, outages)):
             return
-        if outlier < values[self._outlier] or _is_within(time, self._burst_times):
+        if outlier < values[self._outlier] or (bursts and _is_within(time, bursts)):
             noise = [values[self._scale] * draw for draw in noise]
         self._noise = noise
 
@@ -111,4 +111,4 @@ def _stream(draw: Callable[[tuple[int, int]], Any], size: int) -> Iterator[list[
 
 
 def _is_within(time: float, intervals: list[list[float]]) -> bool:
-    return bool(intervals) and any(start <= time + _ROUNDING < end for start, end in intervals)
+    return any(start <= time + _ROUNDING < end for start, end in intervals)

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from fmus.description import FmuError
 from fmus.instance import Instance
 from postcapture.errors import PostcaptureError
+from pysim import device_block
 from pysim.blocks import Schedule
 from pysim.master import Master
 from pysim.sensors import gyro, star_tracker, white_noise_sensor
@@ -117,6 +118,19 @@ def test_sensors_are_valid_fmus_that_run_under_plain_fmpy():
         str(sensors[-1].fmu.path), stop_time=1, output_interval=0.1, start_values={"seed": 9}
     )
     assert_array_equal(plain["measured[2]"], observe(sensors[-1], [0, 0, 0], samples=11)[:, 1])
+
+
+def test_without_a_pythonfmu_library_the_numbers_are_the_same(monkeypatch):
+    def readings():
+        tracker = star_tracker(seed=2**40, period=0.2, sign_flip=0.5, outages=[(1, 2)])
+        pairs = [(tracker, ATTITUDE.as_quat()), (gyro(seed=1, period=0.1, dropout=0.3), [1, 2, 3])]
+        return type(tracker), np.hstack([observe(*pair, samples=50) for pair in pairs])
+
+    kind, expected = readings()
+    monkeypatch.setattr(device_block, "PYTHONFMU_PLATFORMS", ())
+    other_kind, actual = readings()
+    assert kind is not other_kind
+    assert_array_equal(actual, expected)
 
 
 def test_a_python_error_inside_a_sensor_is_an_fmu_error():
