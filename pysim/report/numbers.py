@@ -27,10 +27,12 @@ def to_sigma(value: float, sigma: float | None) -> str:
     if sigma is None or not 0 < sigma < math.inf or not math.isfinite(value):
         return plain(value, 4)
     place = math.floor(math.log10(float(f"{sigma:.1e}"))) - 1
+    digits = math.floor(math.log10(abs(value))) - place if value else 0
+    if digits > 15:
+        return plain(value, 15)
     if -7 <= place <= 0 or (place > 0 and max(abs(value), sigma) < 1e7):
         return _typeset(f"{round(value, -place) + 0.0:.{max(0, -place)}f}")
-    digits = math.floor(math.log10(abs(value))) - place if value else 0
-    return _typeset(f"{value:.{min(max(digits, 0), 15)}e}")
+    return _typeset(f"{value:.{max(digits, 0)}e}")
 
 
 def _typeset(text: str) -> str:

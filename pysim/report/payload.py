@@ -70,7 +70,8 @@ def _encoded(values: ArrayLike, dtype: str) -> str:
 
 
 def _for_plotly(text: str) -> str:
-    return html.escape(text, quote=False)
+    """Plotly reads both tags and %{...} templates in a label."""
+    return html.escape(text, quote=False).replace("%{", "&#37;{")
 
 
 def _panel(panel: drawing.Panel, arrays: _Arrays) -> dict[str, Any]:

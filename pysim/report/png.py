@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 SAMPLES_PER_CURVE = 3000
 DOTS_PER_INCH = 110
+NARROW_PANEL = 5.0  # inches
 INK, MUTED, RULE = "#0f172a", "#475569", "#e2e8f0"
 # Margins of a panel, in inches. Fixed margins halve the time that a layout engine would take.
 LEFT, RIGHT, ABOVE, BELOW, HEADING, TEXT_LINE = 0.95, 0.25, 0.34, 0.3, 0.42, 0.2
@@ -133,6 +134,8 @@ def _draw_panel(canvas: Canvas, panel: drawing.Panel, cell: float, tall: float) 
             canvas.set_yscale("log")
     else:
         canvas.text(0.5, 0.5, "no data", transform=canvas.transAxes, ha="center", color=MUTED)
+    if cell < NARROW_PANEL and not axes.log_x:
+        canvas.locator_params(axis="x", nbins=5)  # or labels such as -0.0075 run together
     if panel.x_range is not None and not axes.log_x:
         canvas.set_xlim(panel.x_range)
     if panel.y_range is not None:
