@@ -27,6 +27,11 @@ class CoSimulationStepper(Stepper):
                 f"into {_EULER_SUBSTEPS} or more, without error control. "
                 "Export it for model exchange as well."
             )
+        elif fmu.from_openmodelica and tolerance is not None:
+            self.notes.append(
+                f"{fmu.path.name} ignores the tolerance in co-simulation, and keeps its own. "
+                "Run it through model exchange to choose one."
+            )
 
     def step(self, duration: float) -> bool:
         start = self.time
