@@ -2,7 +2,7 @@
 
 import ctypes
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NoReturn, Self
 
@@ -10,9 +10,10 @@ import numpy as np
 from fmpy.fmi1 import FMICallException
 from numpy.typing import ArrayLike, NDArray
 
-from fmus.description import Fmu, FmuError, Interface, Variable, read_fmu
-from fmus.instance_buffers import Array, Selection, share_columns, wire_type
-from fmus.instance_loading import claim_folder, load, release_folder
+from fmus.description import Fmu, FmuError, Interface, read_fmu
+from fmus.instance_access import prepare_reader, prepare_writer
+from fmus.instance_buffers import Array, Selection, share_columns
+from fmus.instance_loading import Binary
 from fmus.instance_log import MessageLog
 from fmus.values import Values, scalar_values
 
@@ -41,9 +42,8 @@ class Instance:
         self.interface = interface
         self._log = MessageLog()
         self.messages = self._log.messages
-        folder = claim_folder(self.fmu, interface, isolated=isolated)
-        self._release = partial(release_folder, self.fmu, interface, folder, isolated=isolated)
-        self.fmpy: Any = load(self.fmu, interface, folder, name, self._log)
+        self._binary = Binary(self.fmu, interface, name, self._log, isolated)
+        self.fmpy: Any = self._binary.fmpy
         # Prepared calls share this handle; it is null once the instance must not be called.
         self._handle = ctypes.c_void_p(self.fmpy.component)
         self._is_initialized = False
@@ -59,12 +59,12 @@ class Instance:
         self.close()
 
     def close(self) -> None:
-        """Free the instance. The library stays loaded: unloading crashes some FMUs."""
+        """Free the instance."""
         if self._handle and self._is_initialized:
             self._function("Terminate")()
         if self._handle:
             self._function("FreeInstance")()
-            self._release()
+            self._binary.release()
         self._handle.value = None
 
     def initialize(
@@ -106,55 +106,11 @@ class Instance:
 
     def reader(self, names: Names) -> Callable[[], Array]:
         """Prepare `get`. The function returns the same array each time, refilled."""
-        variables = self.fmu.lookup(names)
-        parts = [
-            (places, selection, self.bind(f"Get{selection.type}", *selection.arguments))
-            for places, selection in self._by_type(variables)
-        ]
-        if len(parts) == 1 and variables[0].is_real and parts[0][1].is_in_order:
-            buffer, call = parts[0][1].values, parts[0][2]
-
-            def read_directly() -> Array:
-                call()
-                return buffer
-
-            return read_directly
-        values = np.empty(len(variables))
-
-        def read() -> Array:
-            for places, selection, call in parts:
-                call()
-                values[places] = selection.values[selection.positions]
-            return values
-
-        return read
+        return prepare_reader(self.fmu, self.fmu.lookup(names), self.bind)
 
     def writer(self, names: Names) -> Callable[[ArrayLike], None]:
         """Prepare `set`."""
-        variables = self.fmu.lookup(names)
-        parts = [
-            (places, selection, self.bind(f"Set{selection.type}", *selection.arguments))
-            for places, selection in self._by_type(variables)
-        ]
-        if len(parts) == 1 and variables[0].is_real and parts[0][1].is_in_order:
-            buffer, call = parts[0][1].values, parts[0][2]
-
-            def write_directly(values: ArrayLike) -> None:
-                buffer[:] = values
-                call()
-
-            return write_directly
-        given = np.empty(len(variables))
-
-        def write(values: ArrayLike) -> None:
-            given[:] = values
-            for places, selection, call in parts:
-                if not selection.is_whole:
-                    self.bind(f"Get{selection.type}", *selection.arguments)()
-                selection.values[selection.positions] = _converted(given[places], selection.type)
-                call()
-
-        return write
+        return prepare_writer(self.fmu, self.fmu.lookup(names), self.bind)
 
     def do_step(self, time: float, step: float) -> bool:
         """Take one co-simulation step. Return False if the FMU has ended the simulation."""
@@ -299,19 +255,6 @@ class Instance:
                 one, value = ctypes.c_size_t(1), ctypes.byref(ctypes.c_char_p(text.encode()))
                 self.bind("SetString", reference, one, value, *[one] * (self.fmu.version - 2))()
 
-    def _by_type(self, variables: Sequence[Variable]) -> list[tuple[list[int], Selection]]:
-        places: dict[str, list[int]] = {}
-        for place, variable in enumerate(variables):
-            if variable.type in ("String", "Binary", "Clock"):
-                raise FmuError(
-                    f"{self.fmu.path}: '{variable.name}' is a {variable.type}, not a number."
-                )
-            places.setdefault(wire_type(variable, self.fmu.version), []).append(place)
-        return [
-            (group, Selection([variables[place] for place in group], self.fmu.version))
-            for group in places.values()
-        ]
-
     def _real_selection(self, names: Names) -> Selection:
         variables = self.fmu.lookup(names)
         for variable in variables:
@@ -330,9 +273,3 @@ def _derivative_arguments(rows: Selection, columns: Selection, product: Array) -
         *columns.buffer_arguments(columns.values),
         *rows.buffer_arguments(product),
     )
-
-
-def _converted(values: Array, type_name: str) -> NDArray[Any]:
-    if type_name == "Boolean":
-        return np.asarray(values != 0)
-    return np.rint(values) if "Int" in type_name else values

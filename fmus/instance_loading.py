@@ -3,17 +3,18 @@
 import contextlib
 import ctypes
 import shutil
-import tempfile
+import threading
 from pathlib import Path
 from typing import Any
 
 from fmpy import fmi2, fmi3
 
+from fmus.cache import cached
 from fmus.description import Fmu, FmuError, Interface, UnusableFmuError
 from fmus.instance_log import MessageLog
 
-_idle_folders: dict[Path, list[Path]] = {}
-_scratch_folders: list[tempfile.TemporaryDirectory[str]] = []  # removed at exit
+_folders_in_use: set[Path | None] = set()
+_claiming = threading.Lock()
 
 
 class _SparseLibrary:
@@ -48,8 +49,48 @@ _FMPY_CLASSES = {
 }
 
 
-def load(fmu: Fmu, interface: Interface, folder: Path, name: str | None, log: MessageLog) -> Any:
-    """Return FMPy's object for a new instance that reports to `log`."""
+class Binary:
+    """One copy of an FMU's library, and FMPy's object for an instance that reports to `log`.
+
+    An `isolated` instance gets a copy that no other isolated one is using. Each copy has its own
+    globals, which many exporters use without saying so.
+    """
+
+    def __init__(
+        self, fmu: Fmu, interface: Interface, name: str | None, log: MessageLog, isolated: bool
+    ) -> None:
+        fmu.binary(interface)
+        self._is_single_use = fmu.capabilities(interface).canBeInstantiatedOnlyOncePerProcess
+        self._claimed = _claim_folder(fmu.folder) if isolated or self._is_single_use else None
+        try:
+            self.fmpy = _instantiate(fmu, interface, self._claimed or fmu.folder, name, log)
+        except BaseException:
+            _folders_in_use.discard(self._claimed)
+            raise
+
+    def release(self) -> None:
+        """Offer the copy to a later instance, once this one has been freed."""
+        if self._is_single_use:  # Others stay loaded, because unloading crashes some.
+            self.fmpy.freeLibrary()
+        _folders_in_use.discard(self._claimed)
+
+
+def _claim_folder(original: Path) -> Path:
+    def copy(target: Path) -> None:
+        shutil.copytree(original, target, ignore=shutil.ignore_patterns("sources", "documentation"))
+
+    folder, number = original, 0
+    with _claiming:
+        while folder in _folders_in_use:
+            number += 1
+            folder = cached(original.parent.name, f"copy-{number}", copy)
+        _folders_in_use.add(folder)
+    return folder
+
+
+def _instantiate(
+    fmu: Fmu, interface: Interface, folder: Path, name: str | None, log: MessageLog
+) -> Any:
     library = fmu.binary(interface)
     capabilities = fmu.capabilities(interface)
     try:
@@ -79,26 +120,3 @@ def load(fmu: Fmu, interface: Interface, folder: Path, name: str | None, log: Me
             f"{fmu.path}: it cannot be instantiated: {log.latest() or error}.{needs_tool}"
         ) from error
     return loaded
-
-
-def claim_folder(fmu: Fmu, interface: Interface, *, isolated: bool) -> Path:
-    """Return the folder to load from: with `isolated`, one that no live instance is using.
-
-    Each copy of a library has its own globals, which many exporters use without saying so.
-    """
-    fmu.binary(interface)
-    if not (isolated or fmu.capabilities(interface).canBeInstantiatedOnlyOncePerProcess):
-        return fmu.folder
-    idle = _idle_folders.setdefault(fmu.folder, [fmu.folder])
-    if idle:
-        return idle.pop()
-    scratch = tempfile.TemporaryDirectory(prefix="postcapture-", ignore_cleanup_errors=True)
-    _scratch_folders.append(scratch)
-    unneeded = shutil.ignore_patterns("sources", "documentation")
-    return Path(shutil.copytree(fmu.folder, Path(scratch.name, "fmu"), ignore=unneeded))
-
-
-def release_folder(fmu: Fmu, interface: Interface, folder: Path, *, isolated: bool) -> None:
-    """Let a later instance use a freed instance's library, if the FMU allows that."""
-    if isolated and not fmu.capabilities(interface).canBeInstantiatedOnlyOncePerProcess:
-        _idle_folders[fmu.folder].append(folder)

@@ -8,6 +8,10 @@ from estimators.model import Array
 from fmus.description import FmuError
 from pysim.adapter.point import OperatingPoint
 
+# Above the textbook 6e-6, because models solve equations and so are far noisier than rounding.
+_RELATIVE_STEP = 1e-4
+_SINGLE_PRECISION_STEP = 5e-3
+
 
 class Differences:
     """Columns of d[f, h]/d[x, p, u] around an operating point, which is left as it was."""
@@ -21,16 +25,15 @@ class Differences:
         is_single = any(
             v.type == "Float32" for v in self._knowns + layout.fmu.lookup(layout.unknowns)
         )
-        # The cube root of the precision balances truncation against rounding.
-        self._relative_step = float(np.finfo(np.float32 if is_single else np.float64).eps) ** (
-            1 / 3
-        )
+        self._relative_step = _SINGLE_PRECISION_STEP if is_single else _RELATIVE_STEP
 
-    def columns(self, places: Sequence[int], around: Array | None = None) -> Array:
+    def columns(
+        self, places: Sequence[int], around: Array | None = None, *, stretch: float = 1.0
+    ) -> Array:
         """Return the columns of the knowns at `places`. Integers and Booleans have zero ones."""
         point = self._point
         centre = point.knowns if around is None else around
-        steps = self._relative_step * point.scales()
+        steps = stretch * self._relative_step * point.scales()
         result = np.zeros((len(point.layout.unknowns), len(places)))
         try:
             for column, place in enumerate(places):

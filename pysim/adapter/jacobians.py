@@ -13,6 +13,7 @@ from pysim.adapter.point import OperatingPoint
 
 Mask = NDArray[np.bool_]
 _AGREEMENT = 1e-3
+_STRETCHES = (30.0, 0.03, 1.0)
 
 
 class Jacobians:
@@ -93,31 +94,26 @@ class Jacobians:
             return None
         for knowns in (point.generic_knowns(seed=0), point.knowns):
             try:
-                expected = self._differences.columns(columns, around=knowns)[rows]
-                return self._compare(self._exact(rows, columns), expected, knowns, rows, columns)
+                return self._disagreement(knowns, rows, columns)
             except FmuError:
                 point.recover()  # The generic point may lie outside the model's domain.
         return "its directional derivatives fail"
 
-    def _compare(
-        self,
-        exact: Callable[[], Array],
-        expected: Array,
-        knowns: Array,
-        rows: list[int],
-        columns: list[int],
-    ) -> str | None:
+    def _disagreement(self, knowns: Array, rows: list[int], columns: list[int]) -> str | None:
+        """Describe an entry that differences contradict, whichever step they take."""
         point = self._point
         point.nudge(knowns)
-        given, levels = exact(), np.abs(point.unknowns()[rows, None])
-        point.nudge(point.knowns)
+        given, levels = self._exact(rows, columns)(), np.abs(point.unknowns()[rows, None])
         scales = point.scales()[columns]
-        row_sizes = np.abs(expected * scales).max(axis=1, keepdims=True)
-        allowed = _AGREEMENT * np.abs(expected * scales) + 1e-6 * (row_sizes + levels) + 1e-12
-        wrong = np.argwhere(~(np.abs(given - expected) * scales <= allowed))
-        if not len(wrong):
-            return None
-        row, column = wrong[0]
+        is_wrong = np.ones(given.shape, bool)
+        for stretch in _STRETCHES:
+            expected = self._differences.columns(columns, knowns, stretch=stretch)[rows]
+            sizes = np.abs(expected * scales)
+            floor = 1e-6 * (sizes.max(axis=1, keepdims=True) + levels) + 1e-12
+            is_wrong &= ~(np.abs(given - expected) * scales <= _AGREEMENT * sizes + floor)
+            if not is_wrong.any():
+                return None
+        row, column = np.argwhere(is_wrong)[0]
         return (
             f"its directional derivative of {self._layout.unknowns[rows[row]]} with respect to "
             f"{self._layout.knowns[columns[column]]} is {given[row, column]:.6g}, where "

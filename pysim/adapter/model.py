@@ -47,6 +47,7 @@ class FmuModel:
         self.input_names, self.output_names = layout.inputs, layout.outputs
         self._n, self._k = len(self.state_names), len(self.parameter_names)
         self._sizes = (self._n, self._k, len(self.input_names))
+        self._was_linearised = False
         opened = ExitStack()
         self._close = weakref.finalize(self, opened.close)
 
@@ -74,7 +75,15 @@ class FmuModel:
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences for the result, about every fallback that this FMU has needed so far."""
-        return (*self._jacobians.notes, *self._point.stepper.notes, *self._point.notes)
+        stepper = self._point.stepper
+        notes = [*self._jacobians.notes, *stepper.notes, *self._point.notes]
+        if stepper.has_met_state_event and self._was_linearised:
+            notes.append(
+                f"{self.fmu.path.name}: it passed through state events, which no Jacobian shows. "
+                "If states or derivatives jump there, a linearising filter's sigmas are too "
+                "small; 'ukf' takes the jumps into account."
+            )
+        return tuple(notes)
 
     def initial_state(self) -> Array:
         """Return the model's own start values, shape (n,)."""
@@ -113,6 +122,7 @@ class FmuModel:
 
     def state_jacobian(self) -> Array:
         """Return [df/dx, df/dp], shape (n, n + k)."""
+        self._was_linearised = True
         return self._state_block()
 
     def output_jacobian(self) -> Array:

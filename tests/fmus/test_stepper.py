@@ -53,11 +53,16 @@ def test_a_single_euler_step_is_split_and_reported():
         assert "Euler" in stepper.notes[0]
 
 
-def test_an_fmu_with_undeclared_globals_runs_twice_at_once():
-    for _ in range(2):
-        with open_stepper(spring("globals")) as one, open_stepper(spring("globals")) as two:
+@pytest.mark.parametrize("declared", ["canBeInstantiatedOnlyOncePerProcess", "needsExecutionTool"])
+def test_an_fmu_with_globals_runs_twice_at_once_whether_it_says_so_or_not(declared):
+    fmu = spring("globals", rename=("canGetAndSetFMUstate", declared))
+    folders = set()
+    for _ in range(3):
+        with open_stepper(fmu) as one, open_stepper(fmu) as two:
             one.step(1.0)
             assert two.get_states().tolist() == [1, 0, 0]
+            folders |= {stepper.instance.fmpy.unzipDirectory for stepper in (one, two)}
+    assert len(folders) == 2
 
 
 def test_discrete_inputs_and_tunable_parameters_are_set_in_event_mode():

@@ -1,3 +1,5 @@
+import zipfile
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -47,7 +49,7 @@ def test_a_built_in_fmu_matches_derivatives_by_hand(tmp_path, version):
         model.set_point(time, np.array([angle, speed]), torque * ONE, np.array([damping, length]))
         sine, cosine, rate2 = np.sin(angle), np.cos(angle), 9.81 / length
         by_state = [[0, 1, 0, 0], [-rate2 * cosine, -damping, -speed, rate2 * sine / length]]
-        assert_allclose(model.state_jacobian(), by_state, atol=1e-8)
+        assert_allclose(model.state_jacobian(), by_state, atol=1e-6)
         assert_allclose(
             model.output_jacobian(), [[1, 0, 0, 0], [length * sine, 0, 0, -cosine]], atol=1e-8
         )
@@ -102,6 +104,9 @@ def test_a_step_over_events_can_be_repeated(faults, tool):
     assert ends[0][-1] == 3
     assert_allclose(ends[1:], [ends[0]] * 2, atol=1e-7)
     assert any("restarted" in note for note in model.notes) == (tool == "OpenModelica")
+    assert not any("state events" in note for note in model.notes)
+    model.state_jacobian()
+    assert "state events, which no Jacobian shows" in model.notes[-1]
 
 
 def test_a_correction_across_an_event_surface_triggers_the_event():
@@ -147,6 +152,25 @@ def test_envisat_jacobian_equals_one_plain_call_for_each_column():
     whole = np.vstack([model.state_jacobian(), model.output_jacobian()])
     assert_allclose(whole, np.transpose(columns), rtol=1e-12, atol=1e-15)
     assert model.notes == ()
+
+
+def test_envisat_as_a_foreign_fmu_keeps_its_derivatives_and_its_motion(tmp_path):
+    own = export_fmu("PostCapture.Missions.EnvisatStack")
+    with zipfile.ZipFile(own) as source, zipfile.ZipFile(tmp_path / "other.fmu", "w") as copy:
+        for name in source.namelist():
+            content = source.read(name)
+            is_xml = name == "modelDescription.xml"
+            copy.writestr(
+                name, content.replace(b'settableStates="true"', b"") if is_xml else content
+            )
+    ends = []
+    for fmu in (own, tmp_path / "other.fmu"):
+        model = FmuModel(fmu, inputs="torque", outputs=["q", "wDot"], parameters="targetMass")
+        model.set_point(0.0, model.initial_state(), np.array([5.0, 0.0, -5.0]), 8000 * ONE)
+        ends.append(model.step(1.0))
+        assert model.notes == ()
+    assert not model.fmu.settable_states
+    assert_allclose(*ends, atol=1e-7)
 
 
 @pytest.mark.parametrize(
