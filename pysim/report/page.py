@@ -2,8 +2,10 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
+from itertools import zip_longest
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -43,6 +45,7 @@ def write_report(
         loader=FileSystemLoader(ASSETS), autoescape=True, undefined=StrictUndefined
     )
     environment.filters["plain"] = numbers.plain
+    environment.filters["column_kinds"] = _column_kinds
     cards = [_card(quantity) for quantity in verdict.quantities]
     if len(cards) > MOST_CARDS:
         cards, tables = cards[: MOST_CARDS - 2], [_quantity_table(cards), *tables]
@@ -120,6 +123,16 @@ def _card(quantity: Quantity) -> dict[str, Any]:
             card["gauge"] = round(50 + 50 * float(np.clip(distance / GAUGE_SIGMAS, -1, 1)), 1)
             card["outside"] = abs(distance) > 3
     return card
+
+
+def _column_kinds(table: Table) -> list[str]:
+    """Call a column numeric, to be aligned on the right, if most of its cells are numbers."""
+    kinds = []
+    for _, *cells in zip_longest(table.header, *table.rows[:MOST_TABLE_ROWS]):
+        texts = [numbers.plain(cell) for cell in cells if cell is not None and cell != ""]
+        numeric = sum(bool(re.fullmatch(r"\W?\d\S*", text)) for text in texts)
+        kinds.append("numeric" if 2 * numeric > len(texts) else "text")
+    return kinds
 
 
 def _quantity_table(cards: list[dict[str, Any]]) -> Table:

@@ -58,7 +58,7 @@
     canvas.height = Math.round(height * devicePixelRatio);
     context.scale(devicePixelRatio, devicePixelRatio);
     const { exaggeration, extents, target } = state;
-    const zoom = 0.86 * state.zoom * Math.min(width / extents[0], height / extents[1]);
+    const zoom = 0.84 * state.zoom * Math.min(width / extents[0], height / extents[1]);
     const distance = 3 * norm(extents);
     const view = Boxes.camera({ ...basis(state), target, distance, zoom, width, height });
     Boxes.paint(context, boxesAt(state.moment, exaggeration), view);
