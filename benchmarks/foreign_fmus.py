@@ -70,7 +70,9 @@ def as_model(fmu: Fmu) -> str:
             model.set_point(index * step, state, inputs, parameters)
             jacobians = model.state_jacobian(), model.output_jacobian(), model.input_jacobian()
             ends.append(model.step(step))
-        if not (all(np.isfinite(block).all() for block in jacobians) and np.allclose(*ends)):
+        if not (
+            all(np.isfinite(block).all() for block in jacobians) and np.allclose(ends[0], ends[1])
+        ):
             return "FAILS"
         state = ends[0]
     is_exact = not any("all Jacobians" in note for note in model.notes)

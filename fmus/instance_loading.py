@@ -12,6 +12,7 @@ from fmpy import fmi2, fmi3
 from fmus.cache import cached
 from fmus.description import Fmu, FmuError, Interface, UnusableFmuError
 from fmus.instance_log import MessageLog
+from fmus.instance_pythonfmu import drop_interpreter_guard
 
 _folders_in_use: set[Path | None] = set()
 _claiming = threading.Lock()
@@ -119,4 +120,6 @@ def _instantiate(
         raise FmuError(
             f"{fmu.path}: it cannot be instantiated: {log.latest() or error}.{needs_tool}"
         ) from error
+    if fmu.from_pythonfmu:
+        drop_interpreter_guard(folder, capabilities.modelIdentifier)
     return loaded

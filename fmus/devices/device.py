@@ -1,8 +1,5 @@
 """The base of our PythonFMU slaves: flat storage, a valid description, and safe life cycles."""
 
-import _ctypes
-import ctypes
-import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -11,12 +8,9 @@ from xml.etree.ElementTree import Element, SubElement
 
 from pythonfmu import Fmi2Causality, Fmi2Slave, Fmi2Variability, Integer, Real, String
 
+from fmus.instance_pythonfmu import drop_interpreter_guard, keep_alive
+
 _TYPES = {float: Real, int: Integer, str: String}
-
-
-def keep_namespace(namespace: dict[str, Any]) -> None:
-    """Add the reference to a script's globals that PythonFMU 0.7 drops at each instantiation."""
-    ctypes.pythonapi.Py_IncRef(ctypes.py_object(namespace))
 
 
 class Device(Fmi2Slave):  # type: ignore[misc]
@@ -33,9 +27,9 @@ class Device(Fmi2Slave):  # type: ignore[misc]
         self.is_current = False
         self.start_time = 0.0
         self._units: dict[str, str] = {}
-        if self.resources in sys.path:  # PythonFMU adds it again for every instance.
+        if self.resources in sys.path:  # Only PythonFMU's library puts it there.
             sys.path.remove(self.resources)
-            _drop_interpreter_guard(Path(self.resources).parent, self.modelName)
+            drop_interpreter_guard(Path(self.resources).parent, self.modelName)
 
     def declare(
         self,
@@ -98,7 +92,7 @@ class Device(Fmi2Slave):  # type: ignore[misc]
         except BaseException:
             # PythonFMU releases these on an exception, and again if the instance is then freed.
             for held in (self, type(self), self.log_queue):
-                ctypes.pythonapi.Py_IncRef(ctypes.py_object(held))
+                keep_alive(held)
             raise
 
     def set_real(self, references: list[int], values: list[float]) -> None:
@@ -131,19 +125,3 @@ class Device(Fmi2Slave):  # type: ignore[misc]
             for output in structure.iterfind("Outputs/Unknown"):
                 SubElement(initial, "Unknown", output.attrib)
         return root
-
-
-def _drop_interpreter_guard(folder: Path, identifier: str) -> None:
-    """Release the object with which PythonFMU's library would start and stop an interpreter.
-
-    Inside a Python program it has nothing to do, yet at exit the library frees it twice.
-    """
-    library = folder / "binaries" / "linux64" / f"{identifier}.so"
-    if sys.platform != "linux" or not sys.orig_argv:
-        return
-    try:
-        loaded = ctypes.CDLL(str(library), mode=os.RTLD_NOLOAD)
-    except OSError:
-        return  # The host loaded the library from somewhere else.
-    loaded.finalizePythonInterpreter()
-    _ctypes.dlclose(loaded._handle)

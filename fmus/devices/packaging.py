@@ -19,9 +19,9 @@ _SCRIPT = '''"""This FMU needs a Python in which postcapture is installed."""
 import json
 
 import {module}
-from fmus.devices.device import keep_namespace
+from fmus.instance_pythonfmu import keep_alive
 
-keep_namespace(globals())
+keep_alive(globals())  # PythonFMU is about to drop the only reference.
 
 
 class {name}({module}.{name}):

@@ -148,6 +148,38 @@ def test_bad_options_are_refused(options):
         star_tracker(**{"seed": 0} | options)
 
 
+USERS_FMU = """
+import gc, pathlib, sys
+from pythonfmu import FmuBuilder
+from pysim.master import Master
+
+script = pathlib.Path(sys.argv[1], "counter.py")
+script.write_text('''
+from pythonfmu import Fmi2Causality, Fmi2Slave, Real
+class Counter(Fmi2Slave):
+    def __init__(self, **arguments):
+        super().__init__(**arguments)
+        self.y = 0.0
+        self.register_variable(Real("y", causality=Fmi2Causality.output))
+    def do_step(self, time, step):
+        self.y += 1
+        return True
+''')
+master = Master(1.0)
+master.add("counter", FmuBuilder.build_FMU(script, dest=sys.argv[1]))
+master.record("counter.y")
+for _ in range(10):
+    assert master.run(2.0)["counter.y"].tolist() == [0, 1, 2]
+    gc.collect()
+"""
+
+
+def test_a_users_own_pythonfmu_survives_many_runs_too(tmp_path):
+    command = [sys.executable, "-X", "dev", "-W", "ignore", "-c", USERS_FMU, tmp_path]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
+    assert (result.returncode, result.stderr) == (0, "")
+
+
 MANY_RUNS = """
 import gc, multiprocessing, sys
 from pysim.master import Master
