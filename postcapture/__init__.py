@@ -1,11 +1,23 @@
 """FMI co-simulation and estimation for spacecraft that have just grabbed something.
 
-The public names are those of `postcapture.api`. They load on first use, which keeps the
-command line quick to start.
+The public names are those of `postcapture.api`. Each is imported on first use, so that a script
+or a command pays only for what it needs.
 """
 
+import ast
 import importlib
+from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+
+@cache
+def _homes() -> dict[str, str]:
+    """The module of each public name, read from api.py without running it."""
+    tree = ast.parse(Path(__file__).with_name("api.py").read_text(encoding="utf-8"))
+    imports = (node for node in tree.body if isinstance(node, ast.ImportFrom))
+    return {alias.name: node.module or "" for node in imports for alias in node.names}
+
 
 if TYPE_CHECKING:
     from postcapture.api import *  # noqa: F403
@@ -14,12 +26,11 @@ else:
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version("postcapture")
-        is_public = name == "__all__" or not name.startswith("_")
-        if is_public and name not in ("api", "errors"):
-            api = importlib.import_module("postcapture.api")
-            if name == "__all__" or name in api.__all__:
-                return getattr(api, name)
-        raise AttributeError(f"module 'postcapture' has no attribute '{name}'")
+        if name == "__all__":
+            return list(_homes())
+        if name not in _homes():
+            raise AttributeError(f"module 'postcapture' has no attribute '{name}'")
+        return getattr(importlib.import_module(_homes()[name]), name)
 
     def __dir__() -> list[str]:
-        return list(importlib.import_module("postcapture.api").__all__)
+        return list(_homes())
