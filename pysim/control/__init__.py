@@ -1,0 +1,1 @@
+"""Closed loops: controllers as blocks in the master, and the kinds of scenario that run them."""

@@ -1,0 +1,58 @@
+"""The momentum-dumping kind of scenario."""
+
+import numpy as np
+
+from pysim.blocks import Schedule
+from pysim.control.dumping.controller import COMMANDS, DumpingController
+from pysim.control.dumping.findings import dumping_result
+from pysim.control.dumping.schema import DumpingScenario
+from pysim.control.robot_loop import run_loop
+from pysim.control.robot_model import POSE, VELOCITY, RobotModel
+from pysim.estimation.manoeuvre import Pulse
+from pysim.master import Master
+from pysim.results.result import Result
+from pysim.scenario.kinds import Progress
+from pysim.sensors import white_noise_sensor
+
+SCHEMA = DumpingScenario
+
+
+def simulate(scenario: DumpingScenario, *, seed: int, progress: Progress) -> Result:
+    """Push the end effector, and let the controller answer."""
+    plant = scenario.prepare_plant()
+    with RobotModel(scenario.prepare_model()) as model:
+        controller = DumpingController(model, scenario)
+        master = Master(scenario.step)
+        master.add("plant", plant)
+        master.add("controller", controller)
+        master.add("contact", _contact_schedule(scenario))
+        master.connect("contact.wrench", ["plant.contactForce", "plant.contactTorque"])
+        for name in POSE:
+            master.connect(f"plant.{name}", f"controller.{name}")
+        for name in COMMANDS:
+            master.connect(f"controller.{name}", f"plant.{name}")
+        velocities = [f"plant.{name}" for name in VELOCITY]
+        if controller.noise.any():
+            sigmas = controller.noise.tolist()
+            sensor = white_noise_sensor(len(sigmas), sigma=sigmas, period=scenario.step, seed=seed)
+            master.add("sensor", sensor)
+            master.connect(velocities, "sensor.signal")
+            velocities = ["sensor.measured"]
+        master.connect(velocities, [f"controller.{name}" for name in VELOCITY])
+        run = run_loop(
+            master,
+            plant,
+            records=["controller.smallestSingularValue"],
+            duration=scenario.duration,
+            progress=progress,
+        )
+    return dumping_result(run, scenario, controller)
+
+
+def _contact_schedule(scenario: DumpingScenario) -> Schedule:
+    time = np.linspace(0.0, scenario.duration, round(scenario.duration / scenario.step) + 1)
+    wrench = np.zeros((len(time), 6))
+    for push in scenario.contact:
+        pulse = Pulse(start=push.start, width=push.width, value=[*push.force, *push.torque])
+        wrench += pulse.sample("contact", 6, time, scenario.step)
+    return Schedule(time, {"wrench": wrench})
