@@ -40,7 +40,14 @@ def read_delimited(path: Path, content: bytes, score: HeaderScore, encoding: str
     position, separator = _find_header(path, top, score)
     header = (top[position][0], _header_cells(top[position][1], separator))
     body = _rows(path, chain(top[position + 1 :], lines), separator)
-    table = assemble(path, header, body, row_word="line")
+    try:
+        table = assemble(path, header, body, row_word="line")
+    except PostcaptureError:
+        if score(header[1])[-1]:
+            raise
+        raise PostcaptureError(
+            f"{path}: not a table with the expected columns. No line names any of {score.sample}."
+        ) from None
     table.preamble = "".join(text for _, text in top[:position])
     for number, text in top[:position]:
         cells = _split(text, separator)

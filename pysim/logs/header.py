@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from pysim.logs.cells import is_missing, looks_numeric
+from pysim.logs.cells import is_missing, looks_numeric, quoted
 
 # Spreadsheet errors such as #N/A and #DIV/0! start like comments, but are cells.
 COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
@@ -40,7 +40,9 @@ class HeaderScore:
     """Ranks rows by how much they look like the header of a table with the `expected` names."""
 
     def __init__(self, expected: Iterable[str]) -> None:
-        self._keys = {name_key(name) for name in expected}
+        names = list(expected)
+        self._keys = {name_key(name) for name in names}
+        self.sample = ", ".join(map(quoted, names[:4])) + (" and so on" if names[4:] else "")
 
     def __call__(self, cells: Sequence[str]) -> tuple[int, int, int]:
         """One known name proves little: a title block may have a row "Time, 12:00"."""

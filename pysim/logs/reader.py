@@ -88,7 +88,7 @@ def _likely_time_unit(time: Vector) -> str | None:
 def _require_values(table: Table, index: int, values: Vector, reason: str) -> None:
     missing = np.flatnonzero(np.isnan(values))
     if missing.size:
-        others = f" So it is in {missing.size - 1} more rows." if missing.size > 1 else ""
+        others = f" Rows like this: {missing.size}." if missing.size > 1 else ""
         place = table.place(int(missing[0]), index)
         raise PostcaptureError(f"{place}: the value is missing, and {reason}.{others}")
 
@@ -101,12 +101,13 @@ def _signal(table: Table, channel: Channel, indices: list[int], layout: LogForma
         if not channel.gaps:
             reason = f"{quoted(channel.name)} is needed in every row"
             _require_values(table, index, values[:, element], reason)
-        elif np.isnan(values[:, element]).all():
-            table.notes.append(
-                f"{table.header_place}: column {quoted(table.names[index])} is empty."
-            )
         if factor is None and "rad" in channel.unit:
             _doubt_radians(table, channel)
+    empty = [
+        quoted(table.names[index]) for index in np.array(indices)[np.isnan(values).all(axis=0)]
+    ]
+    if empty:
+        table.notes.append(f"{table.header_place}: there is no value at all in {', '.join(empty)}.")
     if channel.quaternion:
         columns.check_quaternion_order(table, indices, layout)
         if layout.quaternion_order == "scalar-first":
@@ -129,7 +130,7 @@ def _tidy_quaternions(table: Table, channel: Channel, quaternions: Vector) -> No
         lengths = np.linalg.norm(quaternions, axis=1)
     wrong = np.flatnonzero(np.abs(lengths - 1) > QUATERNION_TOLERANCE)
     if wrong.size:
-        others = f", and so it is in {wrong.size - 1} more rows" if wrong.size > 1 else ""
+        others = f" (rows like this: {wrong.size})" if wrong.size > 1 else ""
         raise PostcaptureError(
             f"{table.place(int(wrong[0]))}: the quaternion {quoted(channel.name)} has length"
             f" {lengths[wrong[0]]:.4g}, far from unit length{others}."

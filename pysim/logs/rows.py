@@ -99,7 +99,8 @@ def _check_width(table: Table, cells: Sequence[str], width: int, rest: Iterator[
     if not width and len(cells) >= named and not surplus:
         return
     due = width or len(table.names)
-    cause = f"{len(cells)} cells where the {'rows above have' if width else 'header has'} {due}."
+    count = f"{len(cells)} cells" if len(cells) > 1 else "one cell"
+    cause = f"{count} where the {'rows above have' if width else 'header has'} {due}."
     if len(cells) > due:
         cause += " Is there a stray separator, or a decimal comma in a comma-separated file?"
     elif next(rest, None) is None:

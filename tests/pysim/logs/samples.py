@@ -28,6 +28,15 @@ def joined(rows, separator=","):
     return "".join(separator.join(map(str, row)) + "\n" for row in rows)
 
 
+IN_DEGREES = np.column_stack([RAW[:, :8], np.degrees(RAW[:, 8:])])
+FOREIGN = joined(
+    [
+        ["MET", "M_1", "M_2", "M_3", "qw", "qx", "qy", "qz", "wx", "wy", "wz"],
+        *(IN_DEGREES[:, [0, 1, 2, 3, 7, 4, 5, 6, 8, 9, 10]] * [1e3, *[1] * 10]).tolist(),
+    ]
+)
+
+
 def with_cells(line, **by_column):
     """The clean text with cells of one line replaced: `c4="x"` is the fifth column."""
     rows = cells()

@@ -71,6 +71,7 @@ FAULTS = {
     "unknown unit": (CLEAN.replace("gyro[1]", "gyro[1] (LSB)"), r"line 1, .* 'LSB' is not known"),
     "wrong unit": (CLEAN.replace("gyro[1]", "gyro[1] (deg)"), r"line 1, .* converted to rad/s"),
     "no header": ("\n".join(LINES[1:]), r"line 1: no row of column names"),
+    "another kind of file": ("Dear all, hello\n3, 4, 5\n", r"not a table .* 'time', 'torque"),
     "no rows": (LINES[0], r"line 1: there are no rows"),
     "empty": ("\n", r"the file is empty"),
     "gzip": (gzip.compress(CLEAN.encode(), mtime=0), r"a gzip file"),
@@ -112,6 +113,14 @@ def test_part_of_a_quaternion_is_none_of_it(tmp_path):
     log = read(tmp_path, with_cells(4, c5=""))
     assert np.isnan(log["starTracker"]).sum(axis=1).tolist() == [0, 0, 4] + [0] * 27
     assert "line 4: 'starTracker' lacks an element" in log.notes[0]
+
+
+def test_empty_columns_are_noted_once(tmp_path):
+    header, *rows = cells()
+    log = read(tmp_path, joined([header, *([*row[:9], "", ""] for row in rows)]))
+    assert [note.endswith("no value at all in 'gyro[2]', 'gyro[3]'.") for note in log.notes] == [
+        True
+    ]
 
 
 def test_long_gap_is_noted(tmp_path):

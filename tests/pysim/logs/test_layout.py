@@ -8,15 +8,8 @@ from scipy import constants
 from postcapture.errors import PostcaptureError
 from pysim.logs import Channel, LogFormat
 from pysim.logs.units import conversion_factor
-from tests.pysim.logs.samples import CLEAN, NAMES, RAW, assert_clean, joined, read
+from tests.pysim.logs.samples import CLEAN, FOREIGN, IN_DEGREES, NAMES, assert_clean, joined, read
 
-IN_DEGREES = np.column_stack([RAW[:, :8], np.degrees(RAW[:, 8:])])
-FOREIGN = joined(
-    [
-        ["MET", "M_1", "M_2", "M_3", "qw", "qx", "qy", "qz", "wx", "wy", "wz"],
-        *(IN_DEGREES[:, [0, 1, 2, 3, 7, 4, 5, 6, 8, 9, 10]] * [1e3, *[1] * 10]).tolist(),
-    ]
-)
 MAPPING = {
     "columns": {
         "time": "met",
