@@ -40,14 +40,18 @@ def cached(key: str, name: str, build: Callable[[Path], None]) -> Path:
     entry = cache_folder() / key / name
     if entry.exists():
         return entry
+    from filelock import FileLock
+
     try:
-        with atomic_path(entry) as scratch:
-            build(scratch)
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        # Whoever comes second waits for the first one's result instead of repeating the work.
+        with FileLock(entry.parent / ".lock"):
+            if not entry.exists():
+                with atomic_path(entry) as scratch:
+                    build(scratch)
     except OSError as error:
-        # Another process may have finished the same folder first.
-        if not entry.exists():
-            raise PostcaptureError(
-                f"cannot write the cache entry {entry}: {error.strerror or error}. "
-                "Set POSTCAPTURE_CACHE to a writable folder with free space."
-            ) from error
+        raise PostcaptureError(
+            f"cannot write the cache entry {entry}: {error.strerror or error}. "
+            "Set POSTCAPTURE_CACHE to a writable folder with free space."
+        ) from error
     return entry
