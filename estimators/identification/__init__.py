@@ -1,0 +1,1 @@
+"""Identification of inertial parameters by linear regression on measured motion."""

@@ -1,0 +1,78 @@
+"""How a model's measurements answer a pulse, and how that depends on its parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from estimators.model import Array, Model
+from estimators.problem import Problem, Sensor
+
+
+@dataclass(frozen=True, eq=False)
+class PulseResponse:
+    """What a unit pulse on each input does, step by step, if it is held for `hold` steps.
+
+    `sensitivities` (steps, parameters, channels, inputs) are in noise sigmas per prior sigma;
+    `deflections` has the shape (steps, watched outputs, inputs).
+    """
+
+    sensitivities: Array
+    deflections: Array
+    step: float
+    hold: int
+
+
+def pulse_response(
+    model: Model,
+    problem: Problem,
+    inputs: Sequence[int],
+    watched: Sequence[str],
+    timing: Array,
+    hold: int,
+) -> PulseResponse:
+    """Linearise at the start, with the parameters at their guesses. `timing` is evenly spaced."""
+    step, guesses = float(timing[1] - timing[0]), {p.name: p for p in problem.parameters}
+    parameters = np.array([guesses[name].value for name in model.parameter_names])
+    measured = [model.output_names.index(name) for name in problem.measured_outputs]
+    noise = np.concatenate([_output_sigmas(sensor) for sensor in problem.sensors])
+
+    def response(values: Array) -> Array:
+        return _unit_pulse(model, values, list(inputs), step, len(timing), hold)
+
+    nominal, sensitivities = response(parameters), []
+    for parameter in problem.parameters:
+        if parameter.scales:
+            scaled = [model.input_names[index] in parameter.scales for index in inputs]
+            change = nominal * scaled * parameter.sigma
+        else:
+            nudge = 1e-3 * parameter.sigma * (np.array(model.parameter_names) == parameter.name)
+            change = (response(parameters + nudge) - response(parameters - nudge)) / 2e-3
+        sensitivities.append(change[:, measured] / noise[:, None])
+    rows = [model.output_names.index(name) for name in watched]
+    return PulseResponse(np.stack(sensitivities, axis=1), nominal[:, rows], step, hold)
+
+
+def _output_sigmas(sensor: Sensor) -> Array:
+    if sensor.kind == "vector":
+        return np.broadcast_to(np.asarray(sensor.sigma, dtype=float), len(sensor.outputs))
+    # A small rotation moves a quaternion by half its angle.
+    return np.full(4, np.mean(sensor.sigma) / 2)
+
+
+def _unit_pulse(
+    model: Model, parameters: Array, inputs: list[int], step: float, steps: int, hold: int
+) -> Array:
+    count = len(model.state_names)
+    model.set_point(0.0, model.initial_state(), np.zeros(len(model.input_names)), parameters)
+    by_input, observation = model.input_jacobian()[:, inputs], model.output_jacobian()[:, :count]
+    generator = np.zeros((count + len(inputs),) * 2)
+    generator[:count] = np.hstack([model.state_jacobian()[:, :count], by_input[:count]])
+    transition, drive = np.hsplit(linalg.expm(generator * step)[:count], [count])
+    state, outputs = np.zeros_like(drive), []
+    for index in range(steps):
+        on = index < hold
+        outputs.append(observation @ state + on * by_input[count:])
+        state = transition @ state + on * drive
+    return np.array(outputs)
