@@ -1,0 +1,1 @@
+"""The scenario kinds that identify inertial parameters by regression."""

@@ -1,0 +1,225 @@
+"""The tables of a known-load scenario."""
+
+from functools import cache
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from estimators.identification.clusters import ArmClusters, MassProperties
+from estimators.identification.excitation import FourierTrajectory
+from estimators.identification.gyro_calibration import GyroCalibration
+from estimators.identification.momentum import MomentumMethod
+from estimators.identification.trajectory_limits import TrajectoryLimits
+from pysim.logs import LogFormat
+from pysim.scenario.schema import FilePath, NonNegative, Positive, Scenario, Section, Vector3
+
+MAX_JOINTS = 10
+MAX_HARMONICS = 10
+MAX_SAMPLES = 2_000_000
+
+Positive3 = Annotated[list[Positive], Field(min_length=3, max_length=3)]
+Misalignment = Annotated[float, Field(gt=-0.3, lt=0.3)]
+
+
+class Arm(Section):
+    """Body i is body i-1 turned by Rx(twist) Rz(angle); its link lies along one of its axes."""
+
+    twists: Annotated[list[float], Field(min_length=1, max_length=MAX_JOINTS)]
+    link_axes: list[Literal["x", "y", "z"]]
+
+    @property
+    def exact_twists(self) -> list[float]:
+        """The twists, with 1.5708 read as a right angle: which clusters exist depends on it."""
+        right = np.round(np.array(self.twists) / (np.pi / 2)) * (np.pi / 2)
+        return list(np.where(abs(right - self.twists) < 1e-4, right, self.twists).tolist())
+
+    @property
+    def clusters(self) -> ArmClusters:
+        return _clusters(tuple(self.exact_twists), tuple(self.link_axes))
+
+
+@cache
+def _clusters(twists: tuple[float, ...], link_axes: tuple[str, ...]) -> ArmClusters:
+    return ArmClusters(twists, link_axes)
+
+
+class ArmPlant(Section):
+    """The truth, which the estimator never sees. Masses and inertias start with the base's."""
+
+    masses: list[Positive]
+    inertias: list[Positive3]
+    mount: Vector3
+    to_centre: list[float]
+    to_next: list[float]
+    momentum: Vector3 = Field(default=[0.0, 0.0, 0.0])
+    wheel_momentum: Vector3 = Field(default=[0.0, 0.0, 0.0])
+
+    @property
+    def bodies(self) -> MassProperties:
+        tables = self.masses, self.inertias, self.mount, self.to_centre, self.to_next
+        return MassProperties(*map(np.array, tables))
+
+
+class Trajectory(Section):
+    """One row of A_1..A_K, B_1..B_K for each joint, and the time at rest before and after."""
+
+    period: Positive
+    coefficients: list[Annotated[list[float], Field(min_length=2, max_length=2 * MAX_HARMONICS)]]
+    rest: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _equal_even_rows(self) -> Self:
+        lengths = {len(row) for row in self.coefficients}
+        if len(lengths) > 1 or any(length % 2 for length in lengths):
+            raise ValueError("coefficients: every row needs the same, even number of entries")
+        return self
+
+    @property
+    def path(self) -> FourierTrajectory:
+        return FourierTrajectory(np.array(self.coefficients), self.period)
+
+    @property
+    def duration(self) -> float:
+        return self.period + 2 * self.rest
+
+
+class Limits(Section):
+    """Each joint's limits, and the shapes that must not touch: the base's, and the last link's."""
+
+    angle: list[Positive]
+    rate: list[Positive]
+    acceleration: list[Positive]
+    base_semi_axes: Positive3
+    tip_radius: NonNegative
+
+    @property
+    def model(self) -> TrajectoryLimits:
+        joints = np.array([self.angle, self.rate, self.acceleration])
+        return TrajectoryLimits(joints, np.array(self.base_semi_axes), self.tip_radius)
+
+
+class Calibration(Section):
+    """A gyro's scale factors and misalignments (yz, zy, xz, zx, xy, yx), and its bias."""
+
+    scales: Positive3 = Field(default=[1.0, 1.0, 1.0])
+    misalignments: list[Misalignment] = Field(default=[0.0] * 6, min_length=6, max_length=6)
+    bias: Vector3 = Field(default=[0.0, 0.0, 0.0])
+
+    @property
+    def model(self) -> GyroCalibration:
+        return GyroCalibration(self.scales, self.misalignments, self.bias)
+
+
+class Gyro(Calibration):
+    """The simulated gyro. Its time stamps are `clock_offset` later than the encoders'."""
+
+    rate: Positive = 3.0
+    sigma: NonNegative = 0.0
+    bias_walk: NonNegative = 0.0
+    clock_offset: float = 0.0
+
+
+class Encoders(Section):
+    """The simulated encoders. With `report_rates` they also log the joints' rates."""
+
+    rate: Positive = 3.0
+    sigma: NonNegative = 0.0
+    report_rates: bool = False
+
+
+class ArmSensors(Section):
+    gyro: Gyro = Gyro()
+    encoders: Encoders = Encoders()
+
+
+class ArmEstimator(Section):
+    """All that the estimator is told, beside `[arm]`. See `MomentumMethod`."""
+
+    name: Literal["ols", "tls"] = "ols"
+    load_inertia: Positive3 | None = None
+    momentum: Vector3 = Field(default=[0.0, 0.0, 0.0])
+    wheel_momentum: Vector3 = Field(default=[0.0, 0.0, 0.0])
+    rate: Positive = 3.0
+    cutoff: Positive | None = None
+    differencing: Literal["spline", "central"] = "spline"
+    rest: NonNegative = 0.0
+    max_clock_offset: NonNegative = 0.5
+    calibration: Calibration = Calibration()
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.load_inertia is None and not any(self.momentum + self.wheel_momentum):
+            raise ValueError(
+                "give load_inertia, momentum or wheel_momentum: without one of them the scale of "
+                "every cluster is unobservable"
+            )
+        if self.cutoff is not None and not self.rate / 1000 <= self.cutoff <= self.rate / 2:
+            raise ValueError(
+                f"cutoff: must be between {self.rate / 1000:g} and {self.rate / 2:g} Hz, "
+                f"which is half the rate, not {self.cutoff:g}"
+            )
+        if self.rest > 0 and self.momentum != self.wheel_momentum:
+            raise ValueError("rest: a base with momentum of its own is never at rest; set it to 0")
+        return self
+
+
+class Validation(Section):
+    """Fresh motion to predict: `trials` simulated sines of this period, or a second `log`."""
+
+    trials: Annotated[int, Field(ge=0, le=1000)] = 1
+    period: Positive = 60.0
+    log: FilePath | None = None
+
+
+class KnownLoadScenario(Scenario):
+    """A free-floating arm moves, and its inertial clusters follow from momentum."""
+
+    kind: Literal["known-load"] = "known-load"
+    arm: Arm
+    plant: ArmPlant | None = None
+    trajectory: Trajectory | None = None
+    limits: Limits | None = None
+    sensors: ArmSensors = ArmSensors()
+    estimator: ArmEstimator
+    validation: Validation = Validation()
+    log: LogFormat = LogFormat()
+
+    @property
+    def method(self) -> MomentumMethod:
+        settings = dict(self.estimator)
+        settings["total"] = settings.pop("name") == "tls"
+        settings["calibration"] = self.estimator.calibration.model
+        return MomentumMethod(self.arm.clusters, **settings)
+
+    @model_validator(mode="after")
+    def _one_entry_a_joint(self) -> Self:
+        joints = len(self.arm.twists)
+        for key, count in {
+            "arm.link_axes": joints,
+            "plant.masses": joints + 1,
+            "plant.inertias": joints + 1,
+            "plant.to_centre": joints,
+            "plant.to_next": joints,
+            "trajectory.coefficients": joints,
+            "limits.angle": joints,
+            "limits.rate": joints,
+            "limits.acceleration": joints,
+        }.items():
+            name, _, field = key.partition(".")
+            table = getattr(self, name)
+            if table is not None and (given := len(getattr(table, field))) != count:
+                raise ValueError(f"{key}: {joints} joints need {count} entries, not {given}")
+        if self.estimator.load_inertia is not None and not self.method.known:
+            raise ValueError(
+                "estimator.load_inertia: the load sets the scale only if its mass centre is on "
+                "the last joint's axis, so the last of arm.link_axes must be 'z'"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _bounded_length(self) -> Self:
+        for name, sensor in self.sensors:
+            if self.trajectory and sensor.rate * self.trajectory.duration > MAX_SAMPLES:
+                raise ValueError(f"sensors.{name}.rate: gives more than {MAX_SAMPLES:,} samples")
+        return self

@@ -1,0 +1,176 @@
+"""The summary, checks and plots of an inertia regression."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from estimators.constraints import is_physical_inertia
+from estimators.identification.inertia import NAMES, InertiaEstimate
+from estimators.identification.least_squares import Fit
+from estimators.identification.rigid_body import CENTRE_NAMES
+from estimators.identification.smoothing import SlewLog
+from estimators.model import Array
+from pysim.identification.findings import (
+    MAX_MISFIT,
+    fit_summary,
+    listed,
+    mark_unreliable,
+    misfit_check,
+    parameter_entry,
+)
+from pysim.identification.slew_schema import InertiaRegressionScenario
+from pysim.report import Axes, Check, Plot, Series
+from pysim.results.result import Result, columns_of
+
+UNITS = dict(zip(NAMES, ["kg.m2"] * 6 + ["m"] * 3 + ["kg"], strict=True))
+# Slews about three axes in turn give 1.5; about nearly one axis, 50 and more.
+POOR_CONDITION = 20.0
+
+
+def regression_result(
+    scenario: InertiaRegressionScenario,
+    log: SlewLog,
+    stretches: Sequence[Sequence[InertiaEstimate]],
+    truth: Array | None,
+) -> Result:
+    """Describe the estimates. `truth` has a row for each of the log's, in a simulation."""
+    final = stretches[-1][-1]
+
+    def entries(estimate: InertiaEstimate) -> dict[str, dict[str, Any]]:
+        row = max(0, int(np.searchsorted(log.time, estimate.time)) - 1)
+        true = [None] * len(NAMES) if truth is None else truth[row]
+        values = zip(NAMES, estimate.values, estimate.sigmas, true, strict=True)
+        return {name: parameter_entry(v, s, UNITS[name], t) for name, v, s, t in values}
+
+    parameters = entries(final)
+    checks, faults = _checks(final)
+    if faults:
+        mark_unreliable(parameters, NAMES)
+    poor = not checks[0].passed
+    summary: dict[str, Any] = {
+        "estimator": scenario.estimator.name,
+        "parameters": parameters,
+        **fit_summary(final.euler),
+        "poorly_excited": poor,
+        "consistent": not faults,
+        "mass_centre": {
+            "known_force": _centre(final.euler),
+            "accelerometer": _centre(final.accelerometer),
+        },
+        "before_captures": [
+            {"time": stretch[-1].time, "parameters": entries(stretch[-1])}
+            for stretch in stretches[:-1]
+            if stretch
+        ],
+    }
+    if truth is not None:
+        error = np.linalg.norm(final.euler.unchecked[:6] - truth[-1, :6])
+        summary["inertia_relative_error"] = error / np.linalg.norm(truth[-1, :6])
+    time, values, sigmas = _history(stretches, scenario.estimator.captures)
+    columns = log_columns(log)
+    held = np.searchsorted(time, log.time + 1e-9) - 1
+    for index, name in enumerate(NAMES):
+        columns |= {f"estimate.{name}": values[held, index], f"sigma.{name}": sigmas[held, index]}
+    sensors = {"time": "s", "torque": "N.m", "force": "N", "accelerometer": "m/s2"}
+    units = {key: (UNITS | sensors).get(key.split(".")[-1].split("[")[0], "") for key in columns}
+
+    def panel(index: int) -> Axes:
+        series = [Series("estimate", time[1:], values[1:, index], sigma=sigmas[1:, index])]
+        if truth is not None:
+            series.append(Series("truth", log.time, truth[:, index], style="dashed"))
+        return Axes(f"{NAMES[index]} ({UNITS[NAMES[index]].replace('.m2', ' m²')})", series)
+
+    caption = "No estimate is drawn while the quantity is unobservable."
+    plots = [Plot("inertia", "Inertia", [*map(panel, range(6))], columns=2, caption=caption)]
+    if np.isfinite(values[:, 6:]).any():
+        panels = [*map(panel, range(6, 10))]
+        plots.append(
+            Plot("mass_centre", "Mass centre and mass", panels, columns=2, caption=caption)
+        )
+    return Result(
+        columns,
+        summary,
+        units=units,
+        headline=_headline(final, faults),
+        checks=checks,
+        warnings=[_excitation_warning(final)] * poor + faults,
+        plots=plots,
+    )
+
+
+def log_columns(log: SlewLog) -> dict[str, Array]:
+    """Return the loads and measurements under the names that `estimate` reads."""
+    optional = {"force": log.force, "accelerometer": log.specific_force}
+    columns = {"time": log.time}
+    for name, values in {"torque": log.torque, "starTracker": log.attitude, **optional}.items():
+        columns |= {} if values is None else columns_of(name, values)
+    return columns
+
+
+def _history(
+    stretches: Sequence[Sequence[InertiaEstimate]], captures: Sequence[float]
+) -> tuple[Array, Array, Array]:
+    """Return times, values and sigmas, with nothing known at the start and at each capture."""
+    unknown = np.full(len(NAMES), np.nan)
+    rows = []
+    for start, stretch in zip([-np.inf, *sorted(captures)], stretches, strict=False):
+        rows += [(start, unknown, unknown), *((e.time, e.values, e.sigmas) for e in stretch)]
+    time, values, sigmas = map(np.array, zip(*rows, strict=True))
+    return time, values, sigmas
+
+
+def _centre(fit: Fit | None) -> dict[str, Any] | str:
+    if fit is None or CENTRE_NAMES[0] not in fit.names:
+        return "unobservable"
+    places = {name: fit.names.index(name) for name in CENTRE_NAMES}
+    entries = {
+        n: parameter_entry(fit.values[i], fit.sigmas[i], "m", None) for n, i in places.items()
+    }
+    return {**entries, **fit_summary(fit)}
+
+
+def _checks(final: InertiaEstimate) -> tuple[list[Check], list[str]]:
+    euler, inertia = final.euler, final.values[:6]
+    complete = bool(np.isfinite(inertia).all())
+    physical = is_physical_inertia(inertia) if complete else None
+    excitation = (
+        f"rank {euler.rank} of {len(euler.names)}, condition number {euler.condition_number:.3g}"
+    )
+    checks = [
+        Check("excitation", complete and euler.condition_number <= POOR_CONDITION, excitation),
+        misfit_check("torque residual", euler),
+        Check("possible inertia", physical),
+    ]
+    faults = []
+    if euler.misfit > MAX_MISFIT:
+        faults.append(
+            "A single rigid body does not explain the torque, so the errors can far exceed the "
+            "sigmas. Look for a capture missing from estimator.captures, or an unlogged load."
+        )
+    if final.accelerometer is not None:
+        checks.append(misfit_check("accelerometer residual", final.accelerometer))
+        if final.accelerometer.misfit > MAX_MISFIT:
+            faults.append(
+                "A single rigid body does not explain the accelerometer, so the errors can far "
+                "exceed the sigmas. Look for an unlogged force, or swapped axes."
+            )
+    if physical is False:
+        faults.append("No body has the estimated inertia. Check the torque's signs and axes.")
+    return checks, faults
+
+
+def _excitation_warning(final: InertiaEstimate) -> str:
+    hidden = [name for name, value in zip(NAMES[:6], final.values, strict=False) if np.isnan(value)]
+    effect = f", which leaves {listed(hidden)} unobservable" if hidden else ""
+    return f"The motion is poorly excited{effect}. Slew about three axes, one after another."
+
+
+def _headline(final: InertiaEstimate, faults: Sequence[str]) -> str:
+    inertia, centre = (int(np.isfinite(part).sum()) for part in np.split(final.values[:9], [6]))
+    located = f"{centre} of 3 coordinates of the mass centre identified"
+    if not centre:
+        blind = final.accelerometer is None and len(final.euler.names) == 6
+        located = "the mass centre is unobservable" + " from torque and attitude alone" * blind
+    verdict = ", but the data contradict the model" * bool(faults)
+    return f"{inertia} of 6 inertia entries identified; {located}{verdict}."
