@@ -1,0 +1,1 @@
+"""Choosing the manoeuvre that tells most."""
