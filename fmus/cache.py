@@ -45,7 +45,7 @@ def cached(key: str, name: str, build: Callable[[Path], None]) -> Path:
     try:
         entry.parent.mkdir(parents=True, exist_ok=True)
         # Whoever comes second waits for the first one's result instead of repeating the work.
-        with FileLock(entry.parent / ".lock"):
+        with FileLock(entry.with_name(f".{name}.lock")):
             if not entry.exists():
                 with atomic_path(entry) as scratch:
                     build(scratch)
