@@ -49,8 +49,8 @@ def run(
     kind = kind_module(chosen.kind)
     with interrupts_between_steps(progress) as report, threadpool_limits(1, user_api="blas"):
         result = kind.simulate(actual, seed=chosen.seed, progress=report)
-    record: dict[str, Any] = {"seed": chosen.seed, **({"dispersed": drawn} if drawn else {})}
-    return finished(result, chosen, record, title=chosen.origin, out=out, overwrite=overwrite)
+        record: dict[str, Any] = {"seed": chosen.seed, **({"dispersed": drawn} if drawn else {})}
+        return finished(result, chosen, record, title=chosen.origin, out=out, overwrite=overwrite)
 
 
 def estimate(
@@ -77,8 +77,8 @@ def estimate(
         check_folder(out, overwrite=overwrite)
     with interrupts_between_steps(progress) as report, threadpool_limits(1, user_api="blas"):
         result = from_log(chosen, Path(log), progress=report)
-    record = {"seed": None, "log": Path(log).absolute()}
-    return finished(result, chosen, record, title=Path(log).name, out=out, overwrite=overwrite)
+        record = {"seed": None, "log": Path(log).absolute()}
+        return finished(result, chosen, record, title=Path(log).name, out=out, overwrite=overwrite)
 
 
 def with_options(

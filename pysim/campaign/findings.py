@@ -54,7 +54,13 @@ def campaign_result(records: Sequence[Record], *, requested: int) -> Result:
         columns | {key: values for key, values in figures.items() if key not in columns},
         summary,
         headline=f"{completed} of {requested} runs completed.",
-        quantities=[_quantity(name, entry) for name, entry in summary["parameters"].items()],
+        quantities=[
+            *(_quantity(name, entry) for name, entry in summary["parameters"].items()),
+            *(
+                _spread(*key, values)
+                for key, values in statistics.quantity_columns(summaries).items()
+            ),
+        ],
         checks=checks,
         warnings=list(_warnings(records, checks)),
         plots=plots[:2],
@@ -76,6 +82,11 @@ def _quantity(name: str, entry: Mapping[str, Any]) -> Quantity:
     if entry["coverage_3sigma"] is not None:
         parts.append(f"{entry['coverage_3sigma']:.0%} within 3 sigma")
     return Quantity(name, ", ".join(parts))
+
+
+def _spread(label: str, unit: str, values: Array) -> Quantity:
+    mean = f"mean {values.mean():.4g} {unit}".rstrip()
+    return Quantity(label, f"{mean}, from {values.min():.4g} to {values.max():.4g}")
 
 
 def _checks(parameters: Parameters, nis: Mapping[str, Any] | None) -> Iterator[Check]:

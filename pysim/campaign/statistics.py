@@ -42,7 +42,7 @@ def parameter_statistics(columns: Mapping[str, Array]) -> dict[str, Any]:
         "rms_error_over_sigma": rms_error / mean_sigma
         if rms_error is not None and mean_sigma
         else None,
-        "coverage_3sigma": _mean(1.0 * (abs(error[judged]) <= 3 * sigma[judged])),
+        "coverage_3sigma": _mean((abs(error[judged]) <= 3 * sigma[judged]).astype(float)),
     }
 
 
@@ -54,6 +54,15 @@ def figure_columns(summaries: Sequence[Summary]) -> dict[str, Array]:
     ]
     keys = dict.fromkeys(key for table in tables for key in table)
     return {key: np.array([table.get(key) for table in tables], float) for key in keys}
+
+
+def quantity_columns(summaries: Sequence[Summary]) -> dict[tuple[str, str], Array]:
+    """Return the runs' other headline numbers, by label and unit."""
+    found: dict[tuple[str, str], list[float]] = {}
+    for entry in (entry for summary in summaries for entry in summary.get("quantities", ())):
+        if isinstance(entry["value"], int | float):
+            found.setdefault((entry["label"], entry["unit"]), []).append(entry["value"])
+    return {key: np.array(values, float) for key, values in found.items()}
 
 
 def describe(values: Array) -> dict[str, float | None]:

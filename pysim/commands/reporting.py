@@ -2,8 +2,9 @@
 
 import argparse
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from pysim.results.folder import add_output_arguments
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from pysim.scenario.kinds import Progress
 
 SCENARIO_HELP = "a TOML file or a built-in name (default: envisat; see `postcapture list`)"
+PATIENCE = 3.0  # s of silence, after which the user is told what takes so long
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -31,18 +33,21 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
 @contextmanager
 def progress_bar(label: str, *, lines: int = 4) -> Iterator["Progress"]:
     """Show progress on stderr: a bar on a terminal, a few plain lines in a log file."""
-    print(f"{label}: preparing (a model is compiled the first time it is used)", file=sys.stderr)
-    if not sys.stderr.isatty():
-        yield _plain_progress(label, lines)
-        return
-    from tqdm import tqdm
-
-    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1.0, desc=label, bar_format=layout, leave=False, miniters=0) as bar:
+    note = f"{label}: preparing (a model is compiled the first time it is used)"
+    waiting = threading.Timer(PATIENCE, lambda: print(note, file=sys.stderr))
+    display: Progress | None = None
+    with ExitStack() as cleanup:
 
         def show(fraction: float) -> None:
-            bar.update(min(fraction, 1.0) - bar.n)
+            nonlocal display
+            if display is None:
+                waiting.cancel()
+                on_terminal = sys.stderr.isatty()
+                display = _bar(label, cleanup) if on_terminal else _plain_progress(label, lines)
+            display(fraction)
 
+        cleanup.callback(waiting.cancel)
+        waiting.start()
         yield show
 
 
@@ -57,6 +62,19 @@ def conclude(result: "Result") -> int:
     if result.partial is None:
         return 0
     return INTERRUPTED_STATUS if INTERRUPTED in result.partial else 1
+
+
+def _bar(label: str, cleanup: ExitStack) -> "Progress":
+    from tqdm import tqdm
+
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    bar = tqdm(total=1.0, desc=label, bar_format=layout, leave=False, miniters=0)
+    cleanup.callback(bar.close)
+
+    def show(fraction: float) -> None:
+        bar.update(min(fraction, 1.0) - bar.n)
+
+    return show
 
 
 def _plain_progress(label: str, lines: int) -> "Progress":

@@ -108,4 +108,6 @@ class Cosimulation:
             parameter.name: {self._plant.factors[name] for name in parameter.scales}
             for parameter in self._setup.problem.parameters
         }
-        return {name: np.full(rows, *found) for name, found in factors.items() if len(found) == 1}
+        return {
+            name: np.full(rows, min(found)) for name, found in factors.items() if len(found) == 1
+        }

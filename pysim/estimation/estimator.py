@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from estimators import Estimator, create_estimator, needs_model
@@ -30,7 +31,7 @@ class EstimatorSetup:
     outputs: tuple[str, ...]
     place: str
 
-    @property
+    @cached_property
     def fmu(self) -> Fmu:
         return read_fmu(self.model.fmu)
 
@@ -194,7 +195,7 @@ def _elements(
 
 
 def _states(spec: EstimatorSpec, fmu: Fmu, key: str, place: str) -> dict[str, float]:
-    table = {}
+    table: dict[str, float] = {}
     for name, state in spec.states.items():
         value = getattr(state, key)
         with blaming(f"{place}.states.{name}"):

@@ -17,6 +17,8 @@ from pysim.estimation.variables import numbered
 from pysim.report import Check, Quantity
 from pysim.results.result import Columns, Result, columns_of
 
+MISSED_SIGMAS = 4.0
+
 
 def estimation_result(
     setup: EstimatorSetup,
@@ -34,14 +36,20 @@ def estimation_result(
         entry["unit"] = units.get(name, "")
     columns = signals | _estimate_columns(history) | _attitude_columns(history, truth or {})
     units = {key: unit for key in columns if (unit := units.get(key, units.get(_subject(key))))}
+    checks = list(_checks(summary["diagnostics"]))
+    missed = list(_missed_truths(summary["parameters"]))
     return Result(
         columns,
         summary,
         units=units,
-        headline=_headline(summary, history),
+        headline=_headline(summary, history, checks, missed),
         quantities=list(_quantities(summary)),
-        checks=list(_checks(summary["diagnostics"])),
-        warnings=[*summary["warnings"], *notes],
+        checks=[*checks, *(Check("Truth", False, miss) for miss in missed)],
+        warnings=[
+            *summary["warnings"],
+            *(f"{miss}: the sigma is too small." for miss in missed),
+            *notes,
+        ],
         plots=list(plots.main_plots(history, columns, truth or {}, units)),
         report_plots=list(plots.detail_plots(setup, history, columns, truth or {}, units)),
     )
@@ -59,7 +67,8 @@ def _first_rows(history: History, rows: int) -> History:
         return history
     per_step = (field.name for field in fields(history) if field.name != "parameter_covariance")
     values = {name: getattr(history, name) for name in per_step}
-    return replace(history, **{k: v[:rows] for k, v in values.items() if isinstance(v, np.ndarray)})
+    cut: dict[str, Any] = {k: v[:rows] for k, v in values.items() if isinstance(v, np.ndarray)}
+    return replace(history, **cut)
 
 
 def _estimate_columns(history: History) -> Columns:
@@ -107,19 +116,28 @@ def _subject(column: str) -> str:
     return name if kind in ("estimate", "sigma", "command", "measured") else column
 
 
-def _headline(summary: Mapping[str, Any], history: History) -> str:
-    span = f"{history.time[-1] - history.time[0]:g} s"
-    if summary["consistent"]:
-        # These checks are stricter than the verdict: one sound run in a hundred fails each.
-        failed = " and ".join(
-            check.label for check in _checks(summary["diagnostics"]) if not check.passed
-        )
-        doubt = f", though it fails the stricter {failed} check" if failed else ""
-        return f"{summary['estimator']} is consistent with {span} of measurements{doubt}."
-    return (
-        f"{summary['estimator']} is NOT consistent with {span} of measurements: "
-        "do not trust its estimates or sigmas."
-    )
+def _headline(
+    summary: Mapping[str, Any], history: History, checks: Sequence[Check], missed: Sequence[str]
+) -> str:
+    name, data = summary["estimator"], f"{history.time[-1] - history.time[0]:g} s of measurements"
+    if not summary["consistent"]:
+        return f"{name} is NOT consistent with {data}: do not trust its estimates or sigmas."
+    if missed:
+        return f"{name} fits {data}, but {missed[0]}."
+    # These checks are stricter than the verdict: one sound run in a hundred fails each.
+    failed = " and ".join(check.label for check in checks if not check.passed)
+    doubt = f", though it fails the stricter {failed} check" if failed else ""
+    return f"{name} is consistent with {data}{doubt}."
+
+
+def _missed_truths(parameters: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
+    """Find what innovations can hide: an estimate that passed for good, far from the truth."""
+    for name, entry in parameters.items():
+        if (
+            entry["status"] == "estimated"
+            and abs(entry.get("error", 0)) > MISSED_SIGMAS * entry["sigma"] > 0
+        ):
+            yield f"{name} is {abs(entry['error']) / entry['sigma']:.1f} sigma from the truth"
 
 
 def _quantities(summary: Mapping[str, Any]) -> Iterator[Quantity]:

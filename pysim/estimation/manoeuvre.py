@@ -153,7 +153,7 @@ def _averaged(edges: Array, levels: Array, time: Array, step: float) -> Array:
     # In units of steps, and rounded: 0.3 / 0.1 must count as an edge on the grid.
     position = np.round((edges - time[0]) / step, 7)
     grid = np.arange(len(time) + 1.0)
-    held = np.r_[0.0, levels][np.searchsorted(position, grid[:-1], side="right")]
+    held: Array = np.r_[0.0, levels][np.searchsorted(position, grid[:-1], side="right")]
     inside = (position > 0) & (position < len(time))
     jumps = np.diff(np.r_[0.0, levels])[inside]
     np.add.at(held, position[inside].astype(int), jumps * (-position[inside] % 1))

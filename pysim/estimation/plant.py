@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,7 +27,7 @@ class Plant:
     model: PreparedModel
     factors: dict[str, float]
 
-    @property
+    @cached_property
     def fmu(self) -> Fmu:
         return read_fmu(self.model.fmu)
 

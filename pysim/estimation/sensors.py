@@ -12,7 +12,7 @@ from estimators.problem import Bias, Sensor
 from pysim.scenario.schema import Interval, NonNegative, Positive, Section
 
 if TYPE_CHECKING:
-    from pysim.blocks import FmuBlock
+    from pysim.blocks import Block, FmuBlock
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 
@@ -47,7 +47,7 @@ class StarTracker(_Sensor):
     noise: Literal["euler", "isotropic"] = "euler"
     sign_flip: Probability = 0.0
 
-    def block(self, size: int, step: float, seed: int) -> "FmuBlock":
+    def block(self, size: int, step: float, seed: int) -> "Block | FmuBlock":
         from pysim.sensors import star_tracker
 
         options = self._options(step, seed)
@@ -66,7 +66,7 @@ class Gyro(_Sensor):
     bias_sigma: NonNegative = 0.0
     bias_time_constant: Positive = 3600.0
 
-    def block(self, size: int, step: float, seed: int) -> "FmuBlock":
+    def block(self, size: int, step: float, seed: int) -> "Block | FmuBlock":
         from pysim.sensors import gyro
 
         return gyro(
@@ -88,7 +88,7 @@ class WhiteNoise(_Sensor):
     type: Literal["white-noise"] = "white-noise"
     sigma: Positive | list[Positive]
 
-    def block(self, size: int, step: float, seed: int) -> "FmuBlock":
+    def block(self, size: int, step: float, seed: int) -> "Block | FmuBlock":
         from pysim.sensors import white_noise_sensor
 
         return white_noise_sensor(size, sigma=self.sigma, **self._options(step, seed))

@@ -9,7 +9,6 @@ from fmus.names import NameIndex
 from postcapture.errors import PostcaptureError
 from pysim.scenario.schema import Numbers
 from pysim.scenario.validation import ScenarioError
-from pysim.scenario.validation import blaming as blaming
 
 
 def scalars(fmu: Fmu, names: str | Sequence[str], size: int | None = None) -> tuple[str, ...]:

@@ -45,7 +45,8 @@ def interrupts_between_steps(progress: Progress | None) -> Iterator[Progress]:
     """Yield a progress function that also delivers Ctrl-C, once the run has begun to call it.
 
     An interrupt inside a step would leave the blocks at different times, and one inside a
-    Python FMU would surface as that FMU's failure. A second Ctrl-C acts at once.
+    Python FMU would surface as that FMU's failure. After the last step it lets the result be
+    saved. A second Ctrl-C acts at once.
     """
     stepping = pending = False
 

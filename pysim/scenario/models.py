@@ -181,7 +181,7 @@ def _check_value(fmu: "Fmu", name: str, value: Any, place: str) -> None:
         variable = fmu.variables[key]
         if not _is_settable(variable):
             remedy = (
-                "It is compiled in: give the whole array, and the Modelica source as the model."
+                "It is compiled in: that needs the Modelica source, and a whole array in `values`."
                 if _is_parameter(variable)
                 else "The model computes it; set a parameter, an input or a start value."
             )

@@ -12,6 +12,7 @@ def result_of(errors, sigma=2.0, nis=6.0):
             "parameters": {"m": {"value": value, "sigma": sigma, "truth": 100}},
             "diagnostics": {"nis": {"mean": nis, "samples": 1000, "degrees_of_freedom": 6}},
             "condition_number": 2 * error,
+            "quantities": [{"label": "peak", "value": value, "unit": "m"}],
         }
 
     records = [{"seed": seed, "summary": summary(error)} for seed, error in enumerate(errors)]
@@ -19,7 +20,9 @@ def result_of(errors, sigma=2.0, nis=6.0):
 
 
 def test_statistics_leave_out_failed_and_unobservable_runs():
-    summary = result_of([1, -1, 7, 1, np.nan]).summary
+    result = result_of([1, -1, 7, 1, np.nan])
+    summary = result.summary
+    assert result.quantities[-1].value == "mean 102 m, from 99 to 107"
     found = [
         summary["parameters"]["m"][key]
         for key in ("runs", "rms_error", "mean_sigma", "coverage_3sigma")

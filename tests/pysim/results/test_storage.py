@@ -11,6 +11,7 @@ from pysim.results import formats
 from pysim.results.result import Result, columns_of
 from pysim.results.storage import load_result
 from pysim.running import run
+from pysim.scenario.files import load_scenario
 
 VERSION_1 = Path(__file__).parents[2] / "data" / "version1"
 FORMULA = "=HYPERLINK(<b>)"
@@ -98,3 +99,9 @@ def test_a_stored_version_1_result_loads_and_its_scenario_still_gives_it():
     np.testing.assert_allclose(again["position"], stored["position"], atol=1e-6)
     old, new = (result.summary["parameters"]["mass"] for result in (stored, again))
     assert new["value"] == pytest.approx(old["value"], abs=old["sigma"] / 2)
+
+
+def test_every_key_of_a_version_1_scenario_still_loads():
+    scenario = load_scenario(VERSION_1 / "every-key.toml")
+    assert len(scenario.manoeuvre["force"]) == 5
+    assert scenario.model.all_values() == {"c": 0.3, "k": [2, 2]}

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from postcapture.errors import PostcaptureError
@@ -128,6 +130,25 @@ def test_changed_reaches_elements_and_dotted_names_and_leaves_the_original():
     assert changed.manoeuvre["torque"][1].start == 17
     assert changed.plant.values["arm.joint[1].angle"] == 0.1
     assert original == load_scenario("envisat") != changed
+
+
+def test_changed_reaches_into_a_table_with_a_dotted_name_and_drops_a_key():
+    scenario = load_scenario("envisat").changed({"estimator.parameters": {"arm.k": {"sigma": 1}}})
+    changes = {"estimator.parameters.arm.k": {"sigma": False, "relative_sigma": 0.1}}
+    changed = scenario.changed(changes).changed({"estimator.parameters.arm.k.guess": 5})
+    stiffness = changed.estimator.parameters["arm.k"]
+    assert (stiffness.guess, stiffness.sigma, stiffness.relative_sigma) == (5, None, 0.1)
+
+
+def test_the_keys_that_the_envisat_file_suggests_are_valid(tmp_path):
+    text = builtin_path("envisat").read_text()
+    for name in ("MyStack.mo", "out/springs.toml"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    (tmp_path / "all.toml").write_text(re.sub(r'(?m)^# (?=\[[a-z.]+\]$|[\w".]+ = )', "", text))
+    scenario = load_scenario(tmp_path / "all.toml")
+    assert list(scenario.sensors) == ["starTracker", "gyro", "encoders", "accelerations"]
+    assert scenario.dispersions
 
 
 def test_init_does_not_overwrite_unasked(tmp_path, monkeypatch, capsys):
