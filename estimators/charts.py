@@ -59,7 +59,7 @@ class AdditiveChart(Chart):
 
     def attitude_angles(self, point: Array, errors: Array) -> Array:
         basis = tangent_basis(2 * point[self._quaternion])
-        return np.asarray(np.dot(basis.T, errors[self._quaternion]))
+        return np.asarray(basis.T.dot(errors[self._quaternion]))
 
     def rotation(self, sine: float, cosine: float) -> float:
         return 2 * sine / max(cosine, 1e-3)

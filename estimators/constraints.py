@@ -42,6 +42,7 @@ class FeasibleSet:
         prior = np.array([parameter.value for parameter in problem.parameters], dtype=float)
         self.lower = np.array([parameter.lower for parameter in problem.parameters], dtype=float)
         self.upper = np.array([parameter.upper for parameter in problem.parameters], dtype=float)
+        self._limits = [(parameter.lower, parameter.upper) for parameter in problem.parameters]
         self._bounded = [
             (index, parameter.lower, parameter.upper - parameter.lower)
             for index, parameter in enumerate(problem.parameters)
@@ -79,9 +80,12 @@ class FeasibleSet:
 
     def contains(self, parameters: Array) -> bool:
         """Tell whether the parameters are allowed."""
-        if True in ((parameters < self.lower) | (parameters > self.upper)).tolist():
-            return False
-        return all(clearance >= 0 for clearance, _ in self.inertia_clearances(parameters))
+        for value, (lower, upper) in zip(parameters.tolist(), self._limits, strict=True):
+            if value < lower or value > upper:
+                return False
+        return not self._inertias or all(
+            clearance >= 0 for clearance, _ in self.inertia_clearances(parameters)
+        )
 
     def shortest_shift(self, parameters: Array, factor: Array) -> Array:
         """Return the shortest z for which parameters + factor z is allowed.

@@ -1,6 +1,7 @@
 """From Jacobians in continuous time to the transition and the process noise of one step."""
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -13,8 +14,10 @@ _GROUPS = np.array([[*_TAYLOR[0:4], 0], [*_TAYLOR[4:8], 0], _TAYLOR[8:13]])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _QUADRATURE = np.sqrt(_WEIGHTS / 2)[:, None] * _TAYLOR * np.vander((_NODES + 1) / 2, 13, True)
 
+_RADIUS = 1.25  # the series is used inside it
+
 _RADIANS_PER_STEP = 0.5
-_MOST_RADIANS_RESOLVED = 30.0
+_STIFF_RADIANS = 15.0
 _MOST_PIECES = 10_000
 
 
@@ -25,8 +28,8 @@ class Discretiser:
     result second order in the step. B follows the motion itself: holding it at its first value
     would delay every parameter's effect by half a step.
 
-    The exponential scales and squares a Taylor polynomial, good to about 1e-10. It takes well
-    under half the time of `scipy.linalg.expm`, which would dominate a filter's step.
+    The exponential scales and squares a Taylor polynomial, good to about 1e-9. It is quicker
+    than `scipy.linalg.expm` here, and `noise` reuses its intermediate squares.
     """
 
     def __init__(self, states: int, parameters: int) -> None:
@@ -40,23 +43,20 @@ class Discretiser:
         """Return [dx'/dx, dx'/dp] from the Jacobians [A, B] at the two ends of the step."""
         states, width, powers = self._states, self._width, self._powers
         _, first, second, third, fourth = powers
-        first[:states, :states] = (start[:, :states] + end[:, :states]) * (duration / 2)
-        first[:states, states:width] = start[:, states:] * duration
-        first[:states, width:] = (end[:, states:] - start[:, states:]) * duration
-        np.dot(first, first, out=second)
-        np.dot(second, first, out=third)
-        np.dot(second, second, out=fourth)
+        first[:states, :width] = (start + end) * (duration / 2)
+        first[:states, states:width] = early = start[:, states:] * duration
+        first[:states, width:] = end[:, states:] * duration - early
+        first.dot(first, out=second)
+        second.dot(first, out=third)
+        second.dot(second, out=fourth)
         self._halvings = _halvings(fourth[:states])
-        scale = 0.5**self._halvings
-        weights = _GROUPS * [1, scale, scale**2, scale**3, scale**4]
-        weights[1] *= scale**4
-        weights[2] *= scale**8
-        low, middle, high = np.dot(weights, powers.reshape(5, -1)).reshape(3, *first.shape)
-        middle += np.dot(fourth, high)
-        low += np.dot(fourth, middle)
+        weights = _scaled_groups(self._halvings)
+        low, middle, high = weights.dot(powers.reshape(5, -1)).reshape(3, *first.shape)
+        middle += fourth.dot(high)
+        low += fourth.dot(middle)
         self._ladder = [low]
         for _ in range(self._halvings):
-            self._ladder.append(np.dot(self._ladder[-1], self._ladder[-1]))
+            self._ladder.append(self._ladder[-1].dot(self._ladder[-1]))
         return np.asarray(self._ladder[-1][:states, :width])
 
     def noise(self, gain: Array, duration: float) -> Array:
@@ -65,7 +65,7 @@ class Discretiser:
         dynamics = self._powers[1, :states, :states] * scale
         terms = [gain * math.sqrt(duration * scale)]
         for _ in range(12):
-            terms.append(np.dot(dynamics, terms[-1]))
+            terms.append(dynamics.dot(terms[-1]))
         factor = np.hstack(list(np.tensordot(_QUADRATURE, terms, 1)))
         covariance = factor @ factor.T
         for rung in self._ladder[:-1]:
@@ -74,10 +74,17 @@ class Discretiser:
         return square_root(covariance)
 
 
+@cache
+def _scaled_groups(halvings: int) -> Array:
+    return np.asarray(
+        _GROUPS * 0.5 ** (halvings * np.arange(0, 12, 4)[:, None] + halvings * np.arange(5))
+    )
+
+
 def _halvings(fourth_power: Array) -> int:
     # The norm of a power is near the spectral radius, even where states have very unequal units.
     radius = lapack.dlange("1", fourth_power.T) ** 0.25
-    return math.ceil(math.log2(radius)) if 1 < radius < math.inf else 0
+    return math.ceil(math.log2(radius / _RADIUS)) if _RADIUS < radius < math.inf else 0
 
 
 def square_root(covariance: Array) -> Array:
@@ -93,13 +100,16 @@ def square_root(covariance: Array) -> Array:
 def longest_step(dynamics: Array, sample_period: float) -> float:
     """Return how long one linearisation lasts: half a radian of the model's median mode.
 
-    Modes far faster than the sampling are left out. They follow the slow ones statically, and the
-    exponential handles that at any step.
+    If most modes are far faster than the sampling, the model is stiff and only the slow ones
+    count. The fast ones follow them statically, which the exponential handles at any step.
     """
-    rates = np.abs(np.linalg.eigvals(dynamics))
-    radians = rates * sample_period
-    resolved = rates[(radians > 1e-6) & (radians < _MOST_RADIANS_RESOLVED)]
-    return _RADIANS_PER_STEP / float(np.median(resolved)) if resolved.size else math.inf
+    radians = np.abs(np.linalg.eigvals(dynamics)) * sample_period
+    radians = radians[radians > 1e-6]
+    if radians.size and np.median(radians) > _STIFF_RADIANS:
+        radians = radians[radians < 1]
+    if not radians.size:
+        return math.inf
+    return _RADIANS_PER_STEP * sample_period / float(np.median(radians))
 
 
 def count_pieces(duration: float, longest: float) -> int:

@@ -15,6 +15,8 @@ ESTIMATORS = {
     "ukf": "joint unscented Kalman filter; needs no derivatives",
     "gyro-mekf": "classic six-state filter of attitude and gyro bias; needs no model",
     "rts": "joint-mekf, then a Rauch-Tung-Striebel smoother",
+    "thesis-ekf": "baseline: the EKF of Degavi's thesis, with its published tuning",
+    "thesis-mekf": "baseline: the MEKF of Degavi's thesis, with its published tuning",
 }
 
 
@@ -40,6 +42,7 @@ def create_estimator(
     from estimators.gyro import GyroMekf
     from estimators.kalman import Design, KalmanFilter
     from estimators.smoother import Smoother
+    from estimators.thesis import ThesisFilter
 
     designs = [
         Design(name="ekf", parameters="considered", multiplicative=False),
@@ -52,10 +55,11 @@ def create_estimator(
         Design(name="gyro-mekf", parameters="considered", multiplicative=True),
         Design(name="rts", parameters="joint", multiplicative=True),
     ]
-    is_model_free = not needs_model(name)
-    design = next(design for design in designs if design.name == name)
-    if is_model_free:
+    design = next((design for design in designs if design.name == name), None)
+    if not needs_model(name) and design is not None:
         return GyroMekf(design, problem, record=record)
     if model is None:
         raise PostcaptureError(f"The estimator '{name}' needs a model.")
+    if design is None:
+        return ThesisFilter(name, model, problem, record=record)
     return (Smoother if name == "rts" else KalmanFilter)(design, model, problem, record=record)

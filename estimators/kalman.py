@@ -28,7 +28,6 @@ from estimators.uncertainty import (
     solve_lower,
 )
 from estimators.unscented import Unscented
-from postcapture.errors import PostcaptureError
 
 # An innovation this many times wider than the noise moves the estimate enough to linearise anew.
 _INFORMATIVE = 1.5
@@ -60,7 +59,7 @@ class KalmanFilter:
         self._feasible = FeasibleSet(problem)
         self._layout = Layout(system)
         self.names = self._layout.names
-        self._recorder = Recorder(system, self.names, self._sensors.channels) if record else None
+        self._recorder = Recorder(problem, self.names, keep=record)
         held = [p.consider or design.parameters == "considered" for p in problem.parameters]
         self._considered = np.flatnonzero(held)
         self._estimated = tuple(
@@ -159,7 +158,7 @@ class KalmanFilter:
         if self._estimated:
             self._feasible.clip(self._point[self._system.parameters])
         values = np.concatenate((self._point, prediction.value[extra] + correction[size:]))
-        if not math.isfinite(values.sum() + prediction.value.sum()):
+        if not math.isfinite(values.dot(values) + prediction.value.dot(prediction.value)):
             raise DivergenceError("the estimate is no longer finite")
         estimate = self._report(values, output_factor, evidence, schmidt_noise)
         if schmidt_noise is not None:
@@ -167,20 +166,22 @@ class KalmanFilter:
             noise[self._considered] = schmidt_noise
             error.add_noise(noise)
         if self._gate is not None and evidence.rejected is not self._none_rejected:
-            for sensor in self._gate.take_locked_out():
+            for sensor, is_news in self._gate.take_locked_out():
                 self._recover(sensor, measurements)
+                if is_news:
+                    self._recorder.recoveries.append((self._time, sensor))
         return estimate
 
     def _condition(self, innovation: Innovation) -> tuple[Array, Evidence, Array | None]:
         """Gate and update. Return the correction, the evidence, and what Schmidt's rule adds."""
         covariance = innovation.covariance()
         used, root, whitened = _whiten(innovation, covariance, np.isnan(innovation.residual))
-        nis, rejected = float(whitened @ whitened), self._none_rejected
+        nis, rejected = float(whitened.dot(whitened)), self._none_rejected
         if self._gate is not None and not self._gate.has_nothing_to_do(nis):
             rejected = self._gate.screen(innovation)
             unused = np.isnan(innovation.residual) | rejected
             used, root, whitened = _whiten(innovation, covariance, unused)
-            nis = float(whitened @ whitened)
+            nis = float(whitened.dot(whitened))
         evidence = Evidence(innovation.residual, covariance.diagonal(), rejected, nis)
         if not whitened.size:
             return np.zeros(len(self._error.factor)), evidence._replace(nis=math.nan), None
@@ -223,10 +224,9 @@ class KalmanFilter:
         if schmidt_noise is not None:
             variances[self._considered] += np.vecdot(schmidt_noise, schmidt_noise)
         estimate = Estimate(values[self._layout.order], np.sqrt(variances)[self._layout.order])
-        if self._recorder is not None:
-            angles = self._chart.attitude_angles(self._point, self._error.factor)
-            self._recorder.add(self._time, *estimate, angles, evidence)
-            self._keep(factor)
+        angles = self._chart.attitude_angles(self._point, self._error.factor)
+        self._recorder.add(self._time, *estimate, angles, evidence)
+        self._keep(factor)
         return estimate
 
     def _keep(self, factor: Array) -> None:
@@ -241,13 +241,9 @@ class KalmanFilter:
         residual, slope, _ = self._compare(measurements, prediction).rows(span)
         size = math.sqrt(np.nansum(residual**2))
         self._error.add_noise(probe.factor @ np.linalg.pinv(slope, rcond=1e-6) * size)
-        if self._recorder is not None:
-            self._recorder.recoveries.append((self._time, sensor))
 
     def history(self) -> History:
         """Return all steps so far."""
-        if self._recorder is None:
-            raise PostcaptureError("This estimator was created with record=False: no history.")
         factor = self._error.factor[self._system.parameters]
         return self._recorder.history(self._design.name, self._estimated, factor @ factor.T)
 

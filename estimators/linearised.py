@@ -47,7 +47,7 @@ class Linearised:
             point = system.advance(duration)
             end = system.state_jacobian()
             transition = self._discretiser.transition(start, end, duration)
-            states = np.dot(transition, changes.take(self._columns, axis=0))
+            states = transition.dot(changes.take(self._columns, axis=0))
             biases = changes[system.biases] * decay[:, None]
             changes = np.concatenate((changes[system.parameters], states, biases))
             error.factor = self._chart.project(point, changes)

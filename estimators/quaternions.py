@@ -15,12 +15,12 @@ def tangent_basis(quaternion: Array) -> Array:
 
 def normalised(quaternion: Array) -> Array:
     """Return the quaternion scaled to unit length."""
-    return quaternion / math.sqrt(quaternion @ quaternion)
+    return quaternion / math.sqrt(quaternion.dot(quaternion))
 
 
 def rotated(quaternion: Array, rotation: Array) -> Array:
     """Return the attitude after a further rotation vector about the body axes."""
-    angle = math.sqrt(rotation @ rotation)
+    angle = math.sqrt(rotation.dot(rotation))
     scale = math.sin(angle / 2) / angle if angle else 0.5
     return math.cos(angle / 2) * quaternion + tangent_basis(quaternion) @ (scale * rotation)
 

@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from estimators.history import History
 from estimators.model import Array
+from estimators.problem import Problem
 from estimators.system import System
+from postcapture.errors import PostcaptureError
 
 _BLOCK_ROWS = 1024
 
@@ -41,9 +43,10 @@ class Layout:
 class Recorder:
     """One row of numbers a step, in blocks, so that memory grows only with the run's length."""
 
-    def __init__(self, system: System, names: tuple[str, ...], channels: tuple[str, ...]) -> None:
-        self._problem, self._names, self._channels = system.problem, names, channels
-        angles = 0 if system.quaternion is None else 9
+    def __init__(self, problem: Problem, names: tuple[str, ...], *, keep: bool) -> None:
+        channels = tuple(channel for sensor in problem.sensors for channel in sensor.channels)
+        self._problem, self._names, self._channels, self._keep = problem, names, channels, keep
+        angles = 9 if problem.attitude else 0
         self._ends = np.cumsum([2, len(names), len(names), angles, *[len(channels)] * 3])
         self._blocks: list[Array] = []
         self._rows = 0
@@ -53,16 +56,20 @@ class Recorder:
         self, time: float, values: Array, sigmas: Array, angles: Array, evidence: Evidence
     ) -> None:
         """Keep one step. `angles` is the factor of the attitude's covariance."""
+        if not self._keep:
+            return
         row = self._rows % _BLOCK_ROWS
         if row == 0:
             self._blocks.append(np.empty((_BLOCK_ROWS, self._ends[-1])))
-        covariance = np.dot(angles, angles.T).ravel()
+        covariance = angles.dot(angles.T).ravel()
         parts = ((time, evidence.nis), values, sigmas, covariance, *evidence[:3])
         np.concatenate(parts, out=self._blocks[-1][row])
         self._rows += 1
 
     def history(self, estimator: str, estimated: tuple[str, ...], covariance: Array) -> History:
         """Return a copy of all steps so far."""
+        if not self._keep:
+            raise PostcaptureError("This estimator was created with record=False: no history.")
         table = np.concatenate([np.empty((0, self._ends[-1])), *self._blocks])[: self._rows]
         head, values, sigmas, angles, innovations, variances, rejected = np.hsplit(
             table, self._ends[:-1]

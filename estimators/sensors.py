@@ -84,7 +84,7 @@ class SensorSuite:
     def innovation(self, measurements: Array, prediction: Prediction) -> Innovation:
         """Return the innovation of all channels. A missing one has the residual NaN."""
         selection, noise = self._selection, self._noise.copy()
-        residual = measurements[self._entries] - np.dot(selection, prediction.value)
+        residual = measurements[self._entries] - selection.dot(prediction.value)
         for sensor in self._attitudes:
             span = sensor.channels
             measured = _measured_quaternion(sensor, measurements)
@@ -92,28 +92,28 @@ class SensorSuite:
                 residual[span] = math.nan
                 continue
             predicted = prediction.value[sensor.outputs]
-            length = math.sqrt(predicted @ predicted)
+            length = math.sqrt(predicted.dot(predicted))
             predicted /= length
             basis = tangent_basis(predicted)
-            residual[span] = self._rotation(measured @ basis, float(measured @ predicted))
+            residual[span] = self._rotation(measured.dot(basis), float(measured.dot(predicted)))
             selection[span, sensor.outputs] = basis.T * (2 / length)
             if sensor.euler:
                 spread = prediction.slope[sensor.outputs].ravel()
-                noise[span, span] = _euler_noise(predicted, sensor.sigmas, 4 * (spread @ spread))
+                noise[span, span] = _euler_noise(predicted, sensor.sigmas, 4 * (spread.dot(spread)))
         if prediction.curvature is not None:
             curvature = selection @ prediction.curvature
             noise += curvature @ curvature.T
-        return Innovation(residual, np.dot(selection, prediction.slope), noise)
+        return Innovation(residual, selection.dot(prediction.slope), noise)
 
     def _rotation(self, vector: Array, scalar: float) -> Array:
-        sine = math.sqrt(vector @ vector)
+        sine = math.sqrt(vector.dot(vector))
         length = self._chart.rotation(sine, abs(scalar))
         return vector * math.copysign(length / sine, scalar) if sine else vector
 
 
 def _measured_quaternion(sensor: _AttitudeSensor, measurements: Array) -> Array | None:
     quaternion = measurements[sensor.entries]
-    length = math.sqrt(quaternion @ quaternion)
+    length = math.sqrt(quaternion.dot(quaternion))
     if math.isnan(length):
         return None
     if not 0.5 < length < 2:
@@ -133,4 +133,4 @@ def _euler_noise(attitude: Array, sigmas: Array, attitude_variance: float) -> Ar
     axes *= sigmas
     variance = max(sigmas.tolist()) ** 2
     floor = variance * (2 * variance + attitude_variance / (cosine**2 + attitude_variance + 1e-300))
-    return np.asarray(np.dot(axes, axes.T) + floor * _IDENTITY)
+    return np.asarray(axes.dot(axes.T) + floor * _IDENTITY)

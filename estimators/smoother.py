@@ -33,7 +33,8 @@ class Smoother(KalmanFilter):
         self._error.tape = self._tape if record else None
 
     def _keep(self, factor: Array) -> None:
-        self._steps.append(_Step(factor[self._layout.order], len(self._tape)))
+        if self._error.tape is not None:
+            self._steps.append(_Step(factor[self._layout.order], len(self._tape)))
 
     def history(self) -> History:
         """Return all steps so far, each estimated from all measurements so far."""

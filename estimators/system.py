@@ -1,6 +1,7 @@
 """A model joined with a problem: one vector of parameters, states and sensor biases."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -45,7 +46,7 @@ class System:
         places = {name: place for place, name in enumerate(model.input_names)}
         self.input_noise = names.fill(np.zeros(len(places)), problem.input_noise, places, "input")
         self.has_process_noise = bool(densities.any() or self.input_noise.any())
-        self.quaternion = self._find_quaternion()
+        self.quaternion = self.places(problem.attitude.states) if problem.attitude else None
         self._drift_duration = math.nan
 
     @cached_property
@@ -56,18 +57,16 @@ class System:
         entries = getattr(self.problem, table)
         return names.fill(defaults, entries, self._aliases, "state") if entries else defaults
 
-    def _find_quaternion(self) -> Array | None:
-        if self.problem.attitude is None:
-            return None
-        wanted = self.problem.attitude.states
+    def places(self, wanted: Sequence[str]) -> Array:
+        """Return where states lie in a point. A state may go by an output that equals it."""
         places = {name: place for place, name in enumerate(self.model.state_names)}
         if not set(wanted) <= set(places):
             places = self._aliases
         for name in wanted:
             names.index_of(name, list(places), "state, nor an output equal to a state, named")
         found = [self.states.start + places[name] for name in wanted]
-        if len(set(found)) < 4:
-            raise PostcaptureError(f"The attitude's states {list(wanted)} are not four different.")
+        if len(set(found)) < len(found):
+            raise PostcaptureError(f"{list(wanted)} must all be different states.")
         return np.array(found)
 
     def first_guess(self) -> tuple[Array, Array]:

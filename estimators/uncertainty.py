@@ -8,12 +8,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from estimators.model import Array
 from postcapture.errors import PostcaptureError
 
-_SPARE_COLUMNS = 24
+_SPARE_COLUMNS = 18
 _NEGLIGIBLE = 1e-9
 
 
@@ -34,7 +34,7 @@ class Innovation(NamedTuple):
 
     def covariance(self) -> Array:
         """Return the residual's covariance S."""
-        return np.asarray(np.dot(self.slope, self.slope.T) + self.noise)
+        return np.asarray(self.slope.dot(self.slope.T) + self.noise)
 
 
 class Substitution(NamedTuple):
@@ -47,7 +47,7 @@ class Substitution(NamedTuple):
 
 def cholesky(covariance: Array) -> Array:
     """Return the lower Cholesky factor."""
-    root, failed = lapack.dpotrf(covariance, lower=1)
+    root, failed = lapack.dpotrf(covariance, 1)
     if failed:
         raise DivergenceError("the covariance of the measurements is not positive definite")
     return root  # type: ignore[no-any-return]
@@ -55,7 +55,7 @@ def cholesky(covariance: Array) -> Array:
 
 def solve_lower(triangle: Array, right: Array) -> Array:
     """Return inv(triangle) right."""
-    return lapack.dtrtrs(triangle, right, lower=1)[0]  # type: ignore[no-any-return]
+    return blas.dtrsm(1.0, triangle, right, 0, 1)  # type: ignore[no-any-return]
 
 
 def _condition(slope: Array, root: Array, noise_root: Array) -> tuple[Array, Array]:
@@ -90,7 +90,7 @@ class Uncertainty:
         packed, _, reflectors, _, _ = lapack.dgeqp3((self.factor / scale[:, None]).T)
         rank = max(int(np.count_nonzero(np.abs(packed.diagonal()) > tolerance)), 1)
         basis = lapack.dorgqr(packed[:, :rank], reflectors[:rank])[0]
-        self.factor = np.dot(self.factor, basis)
+        self.factor = self.factor.dot(basis)
         self._column_limit = rank + _SPARE_COLUMNS
         if self.tape is not None:
             self.tape.append(Substitution(np.zeros(len(basis)), basis, drops_columns=True))
@@ -101,12 +101,12 @@ class Uncertainty:
         `root` and `noise_root` are the Cholesky factors of S and of the noise's covariance.
         """
         left, right = _condition(innovation.slope, root, noise_root)
-        gain = np.dot(self.factor, left.T)
+        gain = self.factor.dot(left.T)
         whitened = solve_lower(root, innovation.residual)
-        self.factor = self.factor - np.dot(gain, right)
+        self.factor = self.factor - gain.dot(right)
         if self.tape is not None:
             self.tape.append(Substitution(whitened @ left, np.eye(left.shape[1]) - left.T @ right))
-        return np.asarray(np.dot(gain, whitened))
+        return np.asarray(gain.dot(whitened))
 
     def displace(self, shift: Array) -> Array:
         """Return the correction L shift, and count it as a further error of the estimate.
@@ -114,8 +114,8 @@ class Uncertainty:
         A constraint moves the estimate away from where the data put it. Without the added error,
         a filter held back by a bound would grow ever more certain of the wrong value.
         """
-        correction = np.dot(self.factor, shift)
-        weight = 1 / (1 + math.sqrt(1 + shift @ shift))
+        correction = self.factor.dot(shift)
+        weight = 1 / (1 + math.sqrt(1 + shift.dot(shift)))
         self.factor = self.factor + np.outer(correction, weight * shift)
         if self.tape is not None:
             self.tape.append(
@@ -138,7 +138,7 @@ class TwoStageUncertainty(Uncertainty):
 
     def add_noise(self, columns: Array) -> None:
         super().add_noise(columns)
-        if columns[: self.parameters].any():
+        if np.count_nonzero(columns[: self.parameters]):
             self._separate()
 
     def compress(self, tolerance: float = _NEGLIGIBLE) -> None:
@@ -150,7 +150,10 @@ class TwoStageUncertainty(Uncertainty):
         missing = count + 1 - self.factor.shape[1]
         if missing > 0:
             self.factor = np.pad(self.factor, ((0, 0), (0, missing)))
-        self.factor = self.factor @ np.linalg.qr(self.factor[:count].T, mode="complete").Q
+        packed, reflectors, _, _ = lapack.dgeqrf(self.factor[:count].T)
+        self.factor = lapack.dormqr("L", "T", packed, reflectors, self.factor.T, self.factor.size)[
+            0
+        ].T
         self.factor[:count, count:] = 0
 
     def displace_parameters(self, change: Array) -> Array:
@@ -158,8 +161,8 @@ class TwoStageUncertainty(Uncertainty):
         count = self.parameters
         shift = np.zeros(self.factor.shape[1])
         shift[:count] = lapack.dgesv(self.factor[:count, :count], change)[2]
-        is_slight = shift @ shift < 1e-6
-        return np.asarray(np.dot(self.factor, shift)) if is_slight else self.displace(shift)
+        is_slight = shift.dot(shift) < 1e-6
+        return np.asarray(self.factor.dot(shift)) if is_slight else self.displace(shift)
 
     def update(self, innovation: Innovation, root: Array, noise_root: Array) -> Array:
         count = self.parameters
@@ -167,15 +170,15 @@ class TwoStageUncertainty(Uncertainty):
         by_parameters, by_state = slope[:, :count], slope[:, count:]
 
         # The state filter. Its gain also corrects the sensitivity.
-        state_root = cholesky(np.dot(by_state, by_state.T) + noise)
+        state_root = cholesky(by_state.dot(by_state.T) + noise)
         left, right = _condition(by_state, state_root, noise_root)
-        gain = np.dot(self.factor[:, count:], left.T)
+        gain = self.factor[:, count:].dot(left.T)
         change = np.concatenate((solve_lower(state_root, by_parameters), right), axis=1)
-        self.factor = self.factor - np.dot(gain, change)
-        correction = np.dot(gain, solve_lower(state_root, residual))
+        self.factor = self.factor - gain.dot(change)
+        correction = gain.dot(solve_lower(state_root, residual))
 
         # The parameter filter. Its measurement noise is the state filter's innovation.
         left, right = _condition(by_parameters, root, state_root)
-        gain = np.dot(self.factor[:, :count], left.T)
-        self.factor[:, :count] -= np.dot(gain, right)
-        return np.asarray(correction + np.dot(gain, solve_lower(root, residual)))
+        gain = self.factor[:, :count].dot(left.T)
+        self.factor[:, :count] -= gain.dot(right)
+        return np.asarray(correction + gain.dot(solve_lower(root, residual)))

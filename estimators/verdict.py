@@ -99,10 +99,7 @@ def _wandering_parameters(history: History) -> Iterator[str]:
 def _gate_trouble(history: History) -> Iterator[str]:
     if history.recoveries:
         time, sensor = history.recoveries[0]
-        yield (
-            f"it lost track of {sensor} and had to start following it anew,"
-            f" {len(history.recoveries)} time(s) from t = {time:g} s"
-        )
+        yield (f"it lost track of {sensor} and had to follow it anew, first at t = {time:g} s")
     for sensor, (rejected, _) in sensor_rejections(history).items():
         if rejected.size and rejected.mean() > _MOST_REJECTED:
             yield f"it rejected {rejected.mean():.0%} of the samples of {sensor}"
