@@ -13,8 +13,10 @@ from pysim.panel.modes import BENDING_MODES, PlateModes, over_tip, unit_shapes
 
 FREQUENCY_TOLERANCE = 0.02
 MAC_TOLERANCE = 0.95
-# A spring this many times stiffer or softer than the uniform chain's is a lock or a free hinge.
+# Springs stay within this factor of the uniform chain's: beyond it a hinge is locked or free.
 RANGE = 1e4
+# The cost has a minimum with a soft root hinge and one with a stiff one: start near each.
+ROOT_STARTS = (1.0, 8.0)
 # A spring is loose if a change by the factor e moves the residuals less than this, relatively.
 LOOSE = 1e-6
 
@@ -60,7 +62,9 @@ def fit_springs(chain: Chain, plate: PlateModes, count: int, weight: float | Non
         return _weighted_errors(chain, modes, plate, count, weight)
 
     options = {"bounds": (-math.log(RANGE), math.log(RANGE)), "gtol": 1e-12}
-    solution = least_squares(residuals, np.zeros(chain.segments), args=(None,), **options)
+    starts = np.outer(np.log(ROOT_STARTS), np.eye(chain.segments)[0])
+    solutions = [least_squares(residuals, start, args=(None,), **options) for start in starts]
+    solution = min(solutions, key=lambda each: each.cost)
     if weight is not None:
         # Division by the tip gives this cost poles, so it starts from the relative fit.
         solution = least_squares(residuals, solution.x, args=(weight,), **options)

@@ -101,6 +101,10 @@ def _quantities(validations: Mapping[str, Validation]) -> list[Quantity]:
         Quantity("bending stiffness", f"{bending} N m/rad"),
         Quantity("twist stiffness", springs.twist, "N m/rad"),
     ]
+    for number, mode in enumerate(validations[FITTED].modes, 1):
+        text = "plate {plate_hz:.4g} Hz, chain {chain_hz:.4g} Hz ({frequency_error:+.2%})"
+        text += ", MAC {mac:.3f}, shape error {shape_error:.2g}"
+        quantities.append(Quantity(f"bending mode {number}", text.format(**mode)))
     for name, each in validations.items():
         if name != FITTED:
             reasons = f" on {', '.join(each.failures)}" if each.failures else ""

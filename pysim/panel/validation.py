@@ -135,12 +135,12 @@ def _mode_checks(modes: list[dict[str, float]], twist: dict[str, float]) -> list
         Check(
             "bending frequencies",
             error <= FREQUENCY_TOLERANCE,
-            f"within {error:.2%} in {which} ({limit})",
+            f"off by up to {error:.2%} in {which} ({limit})",
         ),
         Check(
             "bending shapes",
             lowest > MAC_TOLERANCE,
-            f"MAC {lowest:.3f} or more in {which} (limit {MAC_TOLERANCE})",
+            f"lowest MAC {lowest:.3f} in {which} (limit {MAC_TOLERANCE})",
         ),
         Check(
             "twist frequency",

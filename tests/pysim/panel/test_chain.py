@@ -89,6 +89,16 @@ def test_weight_trades_shapes_for_frequencies():
     assert errors[10][1] > errors[0.1][1]
 
 
+def test_fit_finds_the_deeper_of_its_two_minima():
+    # From equal springs alone it settles on a soft root, where the first MAC is 0.993.
+    span = np.arange(1, 61) / 60
+    plate = PlateModes(15 * span, 0.08 * (BEAM_ROOTS / BEAM_ROOTS[0]) ** 2, beam_shapes(span), 0.1)
+    with Chain(load_panel("envisat"), 5) as chain:
+        springs = fit_springs(chain, plate, 3, None).springs
+        shapes = chain.deflection_at(chain.modes(springs).shapes, plate.positions)
+    assert mac(shapes, plate.shapes)[0] > 0.997
+
+
 def test_springs_that_the_data_leave_open_are_named():
     # Three positions on the first segment show nothing of the hinges beyond it.
     positions = np.array([0.75, 1.5, 2.25, 3, 15])
