@@ -54,7 +54,7 @@ class FmuModel:
         def open_point() -> OperatingPoint:
             stepper = opened.enter_context(open_stepper(fmu, values=values, tolerance=tolerance))
             stepper.may_go_back = True
-            suitability.require_state_writes(stepper)
+            suitability.require_prompt_writes(stepper, layout)
             return OperatingPoint(layout, stepper)
 
         self._point = open_point()

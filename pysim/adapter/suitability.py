@@ -1,17 +1,21 @@
 """Refusing FMUs on which an estimator would go wrong in silence."""
 
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from estimators.model import Array
 from fmus.description import Fmu, FmuError, UnusableFmuError
 from fmus.stepper import Stepper
-from pysim.adapter.layout import listed
+from pysim.adapter.layout import Layout, listed
 from pysim.adapter.point import OperatingPoint
 
 # The stand-in states of OpenModelica, Dymola and the Modelon compilers.
 _SELECTED_STATE = re.compile(r"STATESET\d|stateSelect\.set\d|_ds\.\d+\._?s\d")
 _TRIAL_STEP = 1e-3
+_TRIAL_CHANGE = 1e-3
 
 
 def require_fixed_states(fmu: Fmu) -> None:
@@ -25,13 +29,13 @@ def require_fixed_states(fmu: Fmu) -> None:
         )
 
 
-def require_state_writes(stepper: Stepper) -> None:
-    """Try whether a foreign co-simulation FMU goes on from states that were written to it."""
+def require_prompt_writes(stepper: Stepper, layout: Layout) -> None:
+    """Try whether a foreign co-simulation FMU heeds writes to its states and inputs at once."""
     fmu = stepper.fmu
     if fmu.settable_states or stepper.instance.interface == "model_exchange":
         return
     try:
-        fault = _state_write_fault(stepper) if fmu.states else "does not expose its states"
+        fault = _write_fault(stepper, layout) if fmu.states else "does not expose its states"
     except FmuError as error:
         fault = f"refuses writes to its states ({str(error).removeprefix(f'{fmu.path}: ')})"
     if fault is not None:
@@ -42,29 +46,46 @@ def require_state_writes(stepper: Stepper) -> None:
     stepper.restart(0.0)
 
 
-def _state_write_fault(stepper: Stepper) -> str | None:
-    fmu = stepper.fmu
+class _Trial(NamedTuple):
+    """What was added, the derivatives and outputs just afterwards, and the states a step later."""
+
+    change: Array
+    response: Array
+    end: Array
+
+
+def _try_write(stepper: Stepper, layout: Layout, names: Sequence[str], step: float) -> _Trial:
+    fmu, instance = stepper.fmu, stepper.instance
+    stepper.restart(0.0)
+    stepper.step(step)  # OpenModelica's CVODE still heeds a write before the first step.
+    values = instance.get(names)
+    change = _TRIAL_CHANGE * np.maximum(np.abs(values), [v.nominal for v in fmu.lookup(names)])
+    instance.set(names, values + change)
+    response = instance.get(fmu.derivatives + layout.outputs)
+    stepper.step(step)
+    return _Trial(change, response, stepper.get_states())
+
+
+def _write_fault(stepper: Stepper, layout: Layout) -> str | None:
+    fmu, count = stepper.fmu, len(stepper.fmu.states)
     step = float(getattr(fmu.xml.defaultExperiment, "stepSize", None) or _TRIAL_STEP)
-    read_rates = stepper.instance.reader(fmu.derivatives)
-    nominals = np.array([variable.nominal for variable in fmu.lookup(fmu.states)])
-    ends, rates = [], []
-    for size in (0.0, 1e-3):
-        stepper.restart(0.0)
-        stepper.step(step)  # OpenModelica's CVODE still heeds a write before the first step.
-        states = stepper.get_states()
-        change = size * np.maximum(np.abs(states), nominals)
-        stepper.set_states(states + change)
-        rates.append(read_rates().copy())
-        stepper.step(step)
-        ends.append(stepper.get_states())
-    remainder = (ends[1] - ends[0]) / change
+    plain, moved = (_try_write(stepper, layout, names, step) for names in ((), fmu.states))
+    remainder = (moved.end - plain.end) / moved.change
+    rate_change = (moved.response - plain.response)[:count]
     # A fast state forgets a write by itself within the step; a slow one must not.
     is_lost = np.abs(remainder) < 1e-2
-    is_slow = np.abs(step * (rates[1] - rates[0]) / change) < 0.5
+    is_slow = np.abs(step * rate_change / moved.change) < 0.5
     if is_lost.all() or (is_lost & is_slow).any():
         return "ignores writes to its states"
-    if np.array_equal(rates[0], rates[1]) and np.abs(remainder - 1.0).max() > 1e-6:
+    if not rate_change.any() and np.abs(remainder - 1.0).max() > 1e-6:
         return "does not update its derivatives after a write to its states"
+    written = [*layout.inputs, *(layout.parameters[i] for i in layout.parameters_by("write"))]
+    for causality in ("input", "parameter"):
+        names = [v.name for v in fmu.lookup(written) if v.is_real and v.causality == causality]
+        # The states are moved too, since at rest an input may have no effect yet.
+        driven = _try_write(stepper, layout, [*fmu.states, *names], step) if names else moved
+        if np.array_equal(driven.response, moved.response) and (driven.end != moved.end).any():
+            return f"applies its {causality}s only at the next step"
     return None
 
 

@@ -8,6 +8,7 @@ from fmus.export import export_fmu
 from fmus.instance import Instance
 from postcapture.errors import PostcaptureError
 from pysim.adapter import FmuModel, UnusableFmuError
+from tests.fmus.checks.faulty import MODEL_EXCHANGE, faulty_fmu
 from tests.fmus.foreign import arrays, spring
 from tests.fmus.test_stepper import BALL, spring_motion
 
@@ -190,6 +191,13 @@ def test_envisat_as_a_foreign_fmu_keeps_its_derivatives_and_its_motion(tmp_path)
 def test_an_fmu_that_cannot_serve_is_refused(faults, options, message):
     with pytest.raises(UnusableFmuError, match=message):
         spring_model(spring(*faults, **options), parameters=())
+
+
+def test_late_inputs_are_refused_only_where_they_matter(tmp_path):
+    fmu = faulty_fmu(tmp_path, "late-inputs", edits=[(MODEL_EXCHANGE, "")])
+    with pytest.raises(UnusableFmuError, match="inputs only at the next step"):
+        FmuModel(fmu, inputs=(), outputs="y", parameters="u")
+    assert FmuModel(fmu, inputs=(), outputs="y").state_names == ("x", "v")
 
 
 @pytest.mark.parametrize(
