@@ -16,7 +16,6 @@ from pysim.estimation.schema import ObservedPlant
 from pysim.estimation.variables import scalars
 from pysim.estimator_block import EstimatorBlock
 from pysim.master import Master, Recording
-from pysim.results.partial import reason_of
 from pysim.results.result import Columns, Result
 from pysim.scenario.validation import blaming
 
@@ -79,6 +78,7 @@ class Cosimulation:
             history,
             columns,
             truth=truth,
+            error=recording.error,
             notes=[*notes, *recording.notes],
         )
         variables = self._plant.fmu.variables
@@ -88,7 +88,6 @@ class Cosimulation:
             units={**result.units, **units},
             log=log | measurements,
             scene=self._camera.scene(),
-            partial=reason_of(recording.error),
         )
 
     def _comparable(self) -> list[str]:

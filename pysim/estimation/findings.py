@@ -1,6 +1,6 @@
 """An estimator's history as a result: columns, summary, checks and warnings."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -14,10 +14,8 @@ from estimators.quaternions import attitude_error
 from pysim.estimation import plots
 from pysim.estimation.estimator import EstimatorSetup
 from pysim.estimation.variables import numbered
-from pysim.report import Check, Quantity
+from pysim.estimation.verdict import judged
 from pysim.results.result import Columns, Result, columns_of
-
-MISSED_SIGMAS = 4.0
 
 
 def estimation_result(
@@ -27,6 +25,7 @@ def estimation_result(
     *,
     truth: Mapping[str, Array] | None = None,
     notes: Sequence[str] = (),
+    error: BaseException | None = None,
 ) -> Result:
     """Add the estimates to `signals`: the time, the inputs, the measurements and any truth."""
     history = _first_rows(history, len(signals["time"]))
@@ -36,23 +35,15 @@ def estimation_result(
         entry["unit"] = units.get(name, "")
     columns = signals | _estimate_columns(history) | _attitude_columns(history, truth or {})
     units = {key: unit for key in columns if (unit := units.get(key, units.get(_subject(key))))}
-    checks = list(_checks(summary["diagnostics"]))
-    missed = list(_missed_truths(summary["parameters"]))
-    return Result(
+    result = Result(
         columns,
         summary,
         units=units,
-        headline=_headline(summary, history, checks, missed),
-        quantities=list(_quantities(summary)),
-        checks=[*checks, *(Check("Truth", False, miss) for miss in missed)],
-        warnings=[
-            *summary["warnings"],
-            *(f"{miss}: the sigma is too small." for miss in missed),
-            *notes,
-        ],
+        warnings=notes,
         plots=list(plots.main_plots(history, columns, truth or {}, units)),
         report_plots=list(plots.detail_plots(setup, history, columns, truth or {}, units)),
     )
+    return judged(result, error=error, on_log=truth is None)
 
 
 def measurement_columns(problem: Problem, measurements: Array) -> Columns:
@@ -114,42 +105,3 @@ def _units(setup: EstimatorSetup) -> dict[str, str]:
 def _subject(column: str) -> str:
     kind, _, name = column.partition(".")
     return name if kind in ("estimate", "sigma", "command", "measured") else column
-
-
-def _headline(
-    summary: Mapping[str, Any], history: History, checks: Sequence[Check], missed: Sequence[str]
-) -> str:
-    name, data = summary["estimator"], f"{history.time[-1] - history.time[0]:g} s of measurements"
-    if not summary["consistent"]:
-        return f"{name} is NOT consistent with {data}: do not trust its estimates or sigmas."
-    if missed:
-        return f"{name} fits {data}, but {missed[0]}."
-    # These checks are stricter than the verdict: one sound run in a hundred fails each.
-    failed = " and ".join(check.label for check in checks if not check.passed)
-    doubt = f", though it fails the stricter {failed} check" if failed else ""
-    return f"{name} is consistent with {data}{doubt}."
-
-
-def _missed_truths(parameters: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
-    """Find what innovations can hide: an estimate that passed for good, far from the truth."""
-    for name, entry in parameters.items():
-        if (
-            entry["status"] == "estimated"
-            and abs(entry.get("error", 0)) > MISSED_SIGMAS * entry["sigma"] > 0
-        ):
-            yield f"{name} is {abs(entry['error']) / entry['sigma']:.1f} sigma from the truth"
-
-
-def _quantities(summary: Mapping[str, Any]) -> Iterator[Quantity]:
-    attitude = summary.get("attitude") or {}
-    if attitude.get("rms_error") is not None:
-        yield Quantity("RMS attitude error", attitude["rms_error"], "rad")
-
-
-def _checks(diagnostics: Mapping[str, Any]) -> Iterator[Check]:
-    if nis := diagnostics.get("nis"):
-        low, high = nis["interval"]
-        detail = f"mean {nis['mean']:.2f}, expected {low:.2f} to {high:.2f}"
-        yield Check("NIS", nis["passed"], detail)
-    if whiteness := diagnostics.get("whiteness"):
-        yield Check("Whiteness", whiteness["passed"], "Anderson's test on the innovations")

@@ -1,6 +1,5 @@
 """The estimation kind of scenario: in simulation, and on a recorded log."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +57,9 @@ def estimate(scenario: EstimationScenario, log: Path, *, progress: Progress) -> 
         **dict(zip(setup.inputs, telemetry.inputs[:rows].T, strict=True)),
     }
     columns |= measurement_columns(setup.problem, telemetry.measurements[:rows])
-    result = estimation_result(setup, history, columns, notes=[*telemetry.notes, *notes])
-    return replace(
-        result, partial=stop.reason and f"{stop.reason} (after t = {time[rows - 1]:g} s)"
+    result = estimation_result(
+        setup, history, columns, notes=[*telemetry.notes, *notes], error=stop.error
     )
+    if result.partial:
+        result.partial += f" (after t = {time[rows - 1]:g} s)"
+    return result

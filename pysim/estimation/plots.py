@@ -21,15 +21,15 @@ Units = Mapping[str, str]
 
 
 def main_plots(history: History, columns: Columns, truth: Truth, units: Units) -> Iterator[Plot]:
-    """Yield the attitude and the parameters, or without either the estimated outputs."""
+    """Yield the parameters and the attitude, or without either the estimated outputs."""
     attitude = history.problem.attitude
+    if history.estimated:
+        yield _estimates("parameters", "Parameters", history.estimated, history, truth, units)
     if "attitudeError[1]" in columns:
         yield _attitude_error(columns)
     elif attitude is not None:
         yield _estimates("attitude", "Estimated attitude", attitude.states, history, {}, units)
-    if history.estimated:
-        yield _estimates("parameters", "Parameters", history.estimated, history, truth, units)
-    elif attitude is None:
+    elif not history.estimated:
         measured = dict.fromkeys(history.problem.measured_outputs)
         yield _estimates("estimates", "Measured variables", measured, history, truth, units)
 

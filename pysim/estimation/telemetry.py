@@ -35,7 +35,7 @@ def read_telemetry(scenario: EstimationScenario, path: Path) -> Telemetry:
     names = list(scenario.manoeuvre)
     setup = estimator_setup(scenario, names, on_log=True)
     channels = _channels(scenario, setup, inputs_required=needs_model(setup.name))
-    log = read_log(path, list(channels), layout=scenario.log)
+    log = _read(scenario, path, list(channels))
     names = [name for name in names if name in log]
     periods, notes = _gyro_periods(scenario, log)
     return Telemetry(
@@ -45,6 +45,20 @@ def read_telemetry(scenario: EstimationScenario, path: Path) -> Telemetry:
         np.hstack([log[name] for name in scenario.sensors]),
         [*log.notes, *notes],
     )
+
+
+def _read(scenario: EstimationScenario, path: Path, channels: list[Channel]) -> Log:
+    try:
+        return read_log(path, channels, layout=scenario.log)
+    except PostcaptureError as error:
+        for channel in channels:
+            is_absent = f"no column '{channel.default_columns[0]}'" in str(error)
+            if is_absent and channel.name in scenario.sensors:
+                raise PostcaptureError(
+                    f"{error} If the log has no such sensor, drop it in a scenario that extends "
+                    f"this one: sensors.{channel.name} = false"
+                ) from error
+        raise
 
 
 def _channels(

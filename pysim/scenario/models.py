@@ -120,6 +120,7 @@ def prepare_model(
     for name, factor in spec.factors.items():
         if name not in lacking:
             scalars |= _scaled(fmu, scalars, name, factor, f"{place}.factors")
+    _check_ranges(fmu, scalars, f"{place}.values")
     return PreparedModel(path, scalars, spec.tolerance)
 
 
@@ -189,6 +190,24 @@ def _check_value(fmu: "Fmu", name: str, value: Any, place: str) -> None:
         if isinstance(item, bool) != (variable.type == "Boolean"):
             wanted = "a number" if isinstance(item, bool) else "true or false"
             raise ScenarioError(f"{place}: '{key}' must be {wanted}")
+
+
+def _check_ranges(fmu: "Fmu", values: Mapping[str, Any], place: str) -> None:
+    """Hold values to the minimum and maximum that the model declares."""
+    for declared in fmu.xml.modelVariables:
+        low, high = (
+            getattr(declared, key, None) or getattr(declared.declaredType, key, None)
+            for key in ("min", "max")
+        )
+        if low is None and high is None:
+            continue
+        limits = [f"at {word} {limit}" for word, limit in (("least", low), ("most", high)) if limit]
+        for name, value in values.items():
+            is_inside = float(low or "-inf") <= value <= float(high or "inf")
+            if declared.name in (name, _array_of(name)) and not is_inside:
+                raise ScenarioError(
+                    f"{place}: '{name}' must be {' and '.join(limits)}, not {value}"
+                )
 
 
 def _elements(fmu: "Fmu", name: str) -> list[str]:

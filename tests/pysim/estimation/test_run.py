@@ -3,6 +3,7 @@ import signal
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from postcapture.errors import PostcaptureError
@@ -79,6 +80,20 @@ def test_a_log_in_other_names_units_and_order_gives_the_same_estimate(envisat, t
     np.testing.assert_allclose(
         mapped["estimate.targetMass"], expected["estimate.targetMass"], rtol=1e-9
     )
+
+
+def test_a_log_that_does_not_fit_fails_a_check_and_says_what_to_look_at(envisat, tmp_path):
+    table = pd.DataFrame(envisat.log)[:100]
+    table.drop(columns=["gyro[1]", "gyro[2]", "gyro[3]"]).to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(PostcaptureError, match=r"sensors\.gyro = false"):
+        estimate(tmp_path / "a.csv")
+    table[:1].to_csv(tmp_path / "short.csv", index=False)
+    assert "too few" in estimate(tmp_path / "short.csv").headline
+    table[["gyro[1]", "gyro[2]", "gyro[3]"]] *= 180 / np.pi
+    table.to_csv(tmp_path / "degrees.csv", index=False)
+    result = estimate(tmp_path / "degrees.csv")
+    assert (result.checks[0].label, result.checks[0].passed) == ("Consistency", False)
+    assert any("units" in text for text in result.warnings)
 
 
 def test_a_thinned_log_says_what_it_assumes_of_the_gyro(envisat, tmp_path):
@@ -171,7 +186,8 @@ def test_a_model_that_fails_in_mid_run_leaves_a_partial_result(oscillator, tmp_p
     )
     assert main(["run", str(path), "--out", str(tmp_path / "out")]) == 1
     result = load_result(tmp_path / "out")
-    assert result.summary["partial"] is True
+    assert (result.summary["partial"], result.summary["consistent"]) == (True, False)
+    assert result.headline.startswith("The run failed after 5 s")
     assert failing.partition(".")[0] in result.partial
     np.testing.assert_allclose(
         result["estimate.mass"], run(oscillator)["estimate.mass"][:51], rtol=1e-6

@@ -1,4 +1,7 @@
+import zipfile
+
 import pytest
+from lxml import etree
 
 from fmus.description import read_fmu
 from postcapture.errors import PostcaptureError
@@ -58,6 +61,20 @@ def test_a_ready_fmu_takes_values_but_no_structure(prepare):
     assert prepare(source=fmu, values={"c": 1}).values == {"c": 1}
     with pytest.raises(PostcaptureError, match="'n' cannot be set"):
         prepare(source=fmu, values={"n": 3})
+
+
+def test_a_value_must_lie_in_the_range_that_the_fmu_declares(prepare, tmp_path):
+    limited = tmp_path / "limited.fmu"
+    with zipfile.ZipFile(prepare().fmu) as source, zipfile.ZipFile(limited, "w") as target:
+        description = etree.fromstring(source.read("modelDescription.xml"))
+        description.find(".//ScalarVariable[@name='c']/Real").attrib.update(
+            {"min": "0", "max": "5"}
+        )
+        target.writestr("modelDescription.xml", etree.tostring(description))
+    assert prepare(source=limited, values={"c": 0}).values == {"c": 0}
+    for keys in ({"values": {"c": -1}}, {"factors": {"c": 100}}):
+        with pytest.raises(PostcaptureError, match="'c' must be at least 0 and at most 5"):
+            prepare(source=limited, **keys)
 
 
 def test_a_whole_array_replaces_inherited_elements():
