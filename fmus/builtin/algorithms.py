@@ -63,7 +63,10 @@ def _run(function: Function, given: dict[str, Value], caller: Interpreter) -> li
             names[name] = inside.evaluate(item.default)
         else:
             sizes = inside.subscripts(item.dimensions)
-            names[name] = filled(None, [0 if s is None else arrays.whole(s) for s in sizes])
+            unassigned = {member: filled(None, shape) for member, shape in item.members.items()}
+            names[name] = filled(
+                unassigned or None, [0 if s is None else arrays.whole(s) for s in sizes]
+            )
 
     while pending:
         declare(next(iter(pending)))
@@ -172,7 +175,7 @@ class Algorithm:
 
     def _current(self, target: Node, interpreter: Interpreter) -> Value:
         if target.kind == "field":
-            members = self._current(target.args[0], interpreter).flat[0] or {}
+            members: Scalar = self._current(target.args[0], interpreter).item(0) or {}
             current: Value = members.get(target.value, filled(None))
             return current
         return interpreter.evaluate(target)

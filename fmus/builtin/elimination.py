@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 
 Samples = NDArray[np.float64]
 
-# A pivot must be this large against the rest of its row, or of its column, in every sample.
-PIVOT_THRESHOLD = 1e-3
 CANCELLED = 1e-7
 
 
@@ -37,9 +35,14 @@ class _Entry:
         return np.abs(self.values)
 
 
-def eliminate(matrix: ca.SX, right: ca.SX, samples: Samples) -> Elimination | None:
-    """Solve matrix * x = right. `samples` has one row of values per nonzero of the matrix."""
-    work = _Work(matrix, right, samples)
+def eliminate(
+    matrix: ca.SX, right: ca.SX, samples: Samples, threshold: float
+) -> Elimination | None:
+    """Solve matrix * x = right. `samples` has one row of values per nonzero of the matrix.
+
+    In every sample a pivot is at least `threshold` times the rest of its row, or of its column.
+    """
+    work = _Work(matrix, right, samples, threshold)
     pivots = []
     growth = ca.SX(0)
     for _ in range(matrix.size1()):
@@ -66,8 +69,9 @@ def eliminate(matrix: ca.SX, right: ca.SX, samples: Samples) -> Elimination | No
 class _Work:
     """The part of the matrix that is still to be eliminated."""
 
-    def __init__(self, matrix: ca.SX, right: ca.SX, samples: Samples) -> None:
+    def __init__(self, matrix: ca.SX, right: ca.SX, samples: Samples, threshold: float) -> None:
         size = matrix.size1()
+        self.threshold = threshold
         self.right = ca.densify(right).nonzeros()
         self.rows: list[dict[int, _Entry]] = [{} for _ in range(size)]
         self.columns: list[set[int]] = [set() for _ in range(size)]
@@ -77,31 +81,45 @@ class _Work:
                 self.rows[row][column] = _Entry(sx, values, np.abs(values), sx.is_constant())
                 self.columns[column].add(row)
         self.done = [False] * size
-        self.queue = [(self._least_cost(row), row) for row in range(size)]
-        heapq.heapify(self.queue)
+        self._queue_all()
 
     def _cost(self, row: int, column: int) -> float:
         fill = (len(self.rows[row]) - 1) * (len(self.columns[column]) - 1)
-        return fill if self.rows[row][column].constant else 2 * fill + 0.5
+        return fill if self.rows[row][column].constant else fill + 0.5
 
     def _least_cost(self, row: int) -> float:
         return min((self._cost(row, column) for column in self.rows[row]), default=np.inf)
 
-    def _rivals(self, row: int, column: int) -> Sequence[_Entry] | None:
+    def _rivals(self, row: int, column: int, one_signed: bool) -> Sequence[_Entry] | None:
         """The row or the column in which this entry is a safe pivot, without the entry."""
         pivot = self.rows[row][column]
         sizes = pivot.sizes
         if not (sizes > CANCELLED * pivot.terms).all():
             return None
+        if one_signed and pivot.values.min() < 0 < pivot.values.max():
+            return None
         in_row = [entry for entry in self.rows[row].values() if entry is not pivot]
         in_column = [self.rows[other][column] for other in self.columns[column] if other != row]
         for line in sorted((in_row, in_column), key=len):
-            if not line or (sizes >= PIVOT_THRESHOLD * np.abs([e.values for e in line])).all():
+            if not line or (sizes >= self.threshold * np.abs([e.values for e in line])).all():
                 return line
         return None
 
     def next_pivot(self) -> tuple[int, int, Sequence[_Entry]] | None:
-        """The cheapest safe pivot. Queued costs may be stale, so each is checked when it is up."""
+        """A pivot that changes sign passes through zero somewhere, so it is the last resort."""
+        if choice := self._cheapest_pivot(one_signed=True):
+            return choice
+        self._queue_all()
+        return self._cheapest_pivot(one_signed=False)
+
+    def _queue_all(self) -> None:
+        self.queue = [
+            (self._least_cost(row), row) for row, done in enumerate(self.done) if not done
+        ]
+        heapq.heapify(self.queue)
+
+    def _cheapest_pivot(self, one_signed: bool) -> tuple[int, int, Sequence[_Entry]] | None:
+        """Queued costs may be stale, so each is checked when it is up."""
         while self.queue:
             queued, row = heapq.heappop(self.queue)
             if self.done[row]:
@@ -110,7 +128,7 @@ class _Work:
                 if cost > queued:
                     heapq.heappush(self.queue, (cost, row))
                     break
-                if (rivals := self._rivals(row, column)) is not None:
+                if (rivals := self._rivals(row, column, one_signed)) is not None:
                     return row, column, rivals
         return None
 

@@ -3,40 +3,40 @@
 import codecs
 import os
 import re
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import rumoca
 
 from fmus.builtin.rumoca_reader import read_model
+from fmus.builtin.rumoca_repairs import CROSS_FUNCTION, code_only, modified_packages, repaired
 from fmus.builtin.syntax import FlatModel, Refusal, Span, refusal_error
+from fmus.cache import cached, content_key
 from fmus.modifiers import modifier_text
 from postcapture.errors import PostcaptureError, suggestion
 
 WRAPPER = "PostCaptureExport"
 DOUBT = ". If this is valid Modelica, try OpenModelica (--backend openmodelica)"
-COMMENT_OR_STRING = re.compile(r'//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\])*"', re.DOTALL)
 CLASS_KINDS = r"\b(?:model|block|class|function)\s+"
 EVENT_WORDS = r"\b(?:when|reinit|sample|pre|edge|change|delay|terminate|external|while)\b"
 
 
 def flatten(model: str, roots: Sequence[Path], settings: Mapping[str, object]) -> FlatModel:
     """Flatten `model`, found below `roots`, with the settings applied as modifiers."""
-    with tempfile.TemporaryDirectory(prefix="postcapture-") as scratch:
-        sources = _Sources(roots, Path(scratch))
-        try:
-            flat = sources.load(model, modifier_text(settings))
-        except Refusal as refusal:
-            if not settings:
-                raise refusal_error(model, refusal) from None
-            # The settings are only to blame if the model is fine without them.
-            _check_names(flatten(model, roots, {}), settings)
-            cause = str(refusal).removesuffix(DOUBT)
-            raise PostcaptureError(
-                f"the settings {modifier_text(settings)} do not fit {model}: {cause}."
-            ) from None
+    sources = _Sources(roots)
+    try:
+        flat = sources.load(model, modifier_text(settings))
+    except Refusal as refusal:
+        if not settings:
+            raise refusal_error(model, refusal) from None
+        # The settings are only to blame if the model is fine without them.
+        _check_names(flatten(model, roots, {}), settings)
+        cause = str(refusal).removesuffix(DOUBT)
+        raise PostcaptureError(
+            f"the settings {modifier_text(settings)} do not fit {model}: {cause}."
+        ) from None
     _check_names(flat, settings)
     return flat
 
@@ -77,33 +77,40 @@ def _decode(content: bytes) -> str:
         return content.decode("cp1252", errors="replace")
 
 
-class _Sources:
-    """The source files. rumoca reads only plain UTF-8, so it gets a copy of any others."""
+def _write_files(texts: Mapping[Path, str], folder: Path) -> None:
+    for name, text in texts.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(text.encode())
 
-    def __init__(self, roots: Sequence[Path], scratch: Path) -> None:
+
+class _Sources:
+    """The source files. rumoca gets a copy of those that it cannot read as they are."""
+
+    def __init__(self, roots: Sequence[Path]) -> None:
         self.roots: list[str] = []
         self.texts: dict[Path, str] = {}
         self.originals: dict[str, str] = {WRAPPER: ""}
-        for number, root in enumerate(roots):
+        for root in roots:
             files = sorted(root.rglob("*.mo")) if root.is_dir() else [root]
             if not files or files[0].suffix != ".mo":
                 raise PostcaptureError(f"{root}: this is neither a .mo file nor a folder of them.")
             contents = {file: file.read_bytes() for file in files}
-            texts = {file: _decode(content) for file, content in contents.items()}
+            texts = {file: repaired(_decode(content)) for file, content in contents.items()}
             self.texts = texts | self.texts  # the user's files are searched first
             if all(texts[file].encode() == contents[file] for file in files):
                 self.roots.append(str(root))
                 continue
-            self.roots.append(str(scratch / str(number) / root.name))
-            for file, text in texts.items():
-                copy = scratch / str(number) / file.relative_to(root.parent)
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                copy.write_bytes(text.encode())
-                self.originals[str(copy)] = str(file)
+            copies = {file.relative_to(root.parent): text for file, text in texts.items()}
+            folder = cached(content_key(repr(copies)), "sources", partial(_write_files, copies))
+            self.roots.append(str(folder / root.name))
+            self.originals |= {str(folder / name): str(root.parent / name) for name in copies}
 
     def load(self, model: str, modifiers: str) -> FlatModel:
         base = f"{model}({modifiers})" if modifiers else model
-        wrapper = f"model {WRAPPER} extends {base}; end {WRAPPER};"
+        wrapper = repaired(f"model {WRAPPER} extends {base}; end {WRAPPER};") + CROSS_FUNCTION
+        for name in modified_packages(self.texts.values()):
+            place = self._find(rf"\b{name}\s*\(")
+            raise Refusal(f"the package {name} is used both as it is and modified", place)
         # rumoca loads a root only if this text mentions one of its top-level classes.
         names = {
             name for text in self.texts.values() for name in re.findall(r"\bend\s+(\w+)", text)
@@ -169,7 +176,7 @@ class _Sources:
         near_file, _, near_line = (near or ":0").rpartition(":")
         places = []
         for file, text in self.texts.items():
-            code = COMMENT_OR_STRING.sub(lambda match: "\n" * match[0].count("\n"), text)
+            code = code_only(text)
             for match in re.finditer(pattern, code):
                 places.append((str(file), code.count("\n", 0, match.start()) + 1))
         nearby = [place for place in places if place[0] == near_file and place[1] >= int(near_line)]
@@ -177,7 +184,7 @@ class _Sources:
 
     def _class_names(self) -> Iterator[str]:
         for text in self.texts.values():
-            code = COMMENT_OR_STRING.sub("", text)
+            code = code_only(text)
             within = re.match(r"\s*within\s+([\w.]+)", code)
             package = re.search(r"\bpackage\s+(\w+)", code)
             for name in re.findall(r"\b(?:model|block)\s+(\w+)", code):

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import casadi as ca
-import numpy as np
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from fmus.builtin.sampling import SamplePoints
 from fmus.builtin.solving import Loop, solve
@@ -45,20 +43,16 @@ def _determined_states(
     equations: list[Equation], others: list[Element], loose: list[Element]
 ) -> list[Element]:
     """The states that the equations fix. As in other tools, the rest take their start value."""
-    if not equations:
-        return []
     unknowns = others + loose
     structure = Structure(equations, [element.value.sx for element in unknowns])
-    if -1 in structure.matching():
+    matching = structure.matching(spare_from=len(others))
+    if -1 in matching:
         raise Refusal(
             "there are more initial conditions than states, or they contradict each other",
             equations[-1].span,
             invalid=True,
         )
-    # A state costs more than any other unknown, so it is only matched when nothing else is left.
-    weights = structure.incidence().multiply(np.array([1.0] * len(others) + [2.0] * len(loose)))
-    _, columns = min_weight_full_bipartite_matching(weights.tocsr())
-    return [unknowns[column] for column in sorted(columns) if column >= len(others)]
+    return [unknowns[index] for index in sorted(matching) if index >= len(others)]
 
 
 def _needed(loops: list[Loop], results: list[ca.SX]) -> list[Loop]:

@@ -12,6 +12,7 @@ from fmus.builtin.sorting import Block, Tearing
 
 SINGULAR_PIVOT = 1e-13
 ACCURACY = 1e-8
+PIVOT_THRESHOLDS = (1e-3, 1e-2, 1e-1)  # a lax one gives less code, a strict one more digits
 MAX_CLOSED_FORM_NODES = 400_000
 
 
@@ -21,7 +22,7 @@ class LinearSystem:
     def __init__(self, matrix: ca.SX, right: ca.SX, points: SamplePoints) -> None:
         self.matrix, self.right, self.points = matrix, right, points
         self.samples = points.values(matrix)
-        finite = np.flatnonzero(np.isfinite(self.samples).all(axis=0))
+        finite = np.flatnonzero(np.isfinite(self.samples).all(axis=0)).tolist()
         self.regular = [point for point in finite if _is_regular(self._numeric(point))]
         self.is_singular = len(finite) > 1 and not self.regular
 
@@ -59,13 +60,15 @@ class LinearSystem:
 
     def closed_form(self, block: Block, tearing: Tearing) -> Elimination | None:
         """The torn unknowns as expressions, if they prove accurate at the sample points."""
-        if not self.regular:
-            return None
-        result = eliminate(self.matrix, self.right, self.samples[:, self.regular])
-        if result is None:
-            return None
         position = {unknown: index for index, unknown in enumerate(block.unknowns)}
         wanted = [position[unknown] for unknown in tearing.torn]
+        attempts = (self._verified(wanted, threshold) for threshold in PIVOT_THRESHOLDS)
+        return next(filter(None, attempts), None) if self.regular else None
+
+    def _verified(self, wanted: list[int], threshold: float) -> Elimination | None:
+        result = eliminate(self.matrix, self.right, self.samples[:, self.regular], threshold)
+        if result is None:
+            return None
         solution = [result.solution[index] for index in wanted]
         if ca.n_nodes(ca.vertcat(*solution)) > MAX_CLOSED_FORM_NODES:
             return None

@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from fmus.builtin.rumoca_repairs import condition_names
 from fmus.builtin.syntax import (
     PATH_STEP,
     Argument,
@@ -51,6 +52,7 @@ def _tagged(data: Json) -> tuple[str, Json]:
 class _Reader:
     def __init__(self, flat: Json, files: Json, shown_path: Callable[[str], str]) -> None:
         self.flat = flat
+        self.conditions = {name for _, _, text in files for name in condition_names(text)}
         self.paths = {number: shown_path(path) for number, path, _ in files}
         self.texts = {number: text.encode() for number, _, text in files}
         self.line_starts = {
@@ -81,6 +83,9 @@ class _Reader:
         pattern = re.compile(rb"\b(?:model|block|class)\s+" + short + rb'\s+"((?:\\.|[^"\\])*)"')
         found = [match[1] for text in self.texts.values() for match in pattern.finditer(text)]
         return re.sub(r'\\(["\\])', r"\1", found[0].decode()) if len(found) == 1 else ""
+
+    def _decides_components(self, data: Json) -> bool:
+        return data["component_ref"]["parts"][-1]["ident"] in self.conditions
 
     def _is_hidden(self, data: Json) -> bool:
         """Annotations are not in the flat model: scan the declaration up to its end."""
@@ -116,7 +121,9 @@ class _Reader:
             hidden=self._is_hidden(data),
             final=final,
             # rumoca marks every final parameter as evaluated, though it may follow a free one.
-            structural=(data["evaluate"] and not final) or name in self.selecting,
+            structural=(data["evaluate"] and not final)
+            or name in self.selecting
+            or self._decides_components(data),
             modified=data["binding_from_modification"],
             span=self._span(data, "source_span"),
         )
@@ -143,6 +150,7 @@ class _Reader:
                     item["name"],
                     self._subscripts(item["shape_expr"]),
                     self._optional(item["default"]),
+                    self._member_shapes(item),
                 )
                 for item in data[key]
             )
@@ -160,6 +168,10 @@ class _Reader:
         )
         self.local_names = set()
         return function
+
+    def _member_shapes(self, argument: Json) -> dict[str, tuple[int, ...]]:
+        record = self.flat["record_types"].get(str(argument["type_def_id"]), {"fields": ()})
+        return {member["name"]: tuple(member["dims"]) for member in record["fields"]}
 
     def _is_model_variable(self, name: str) -> bool:
         return (

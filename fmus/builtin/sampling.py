@@ -9,7 +9,7 @@ from fmus.builtin.terms import Scalar, Term, column, to_sx
 
 # Offsets from the start values: wide ones expose pivots that only work near the start, and
 # narrow ones stay inside the domain of roots and logarithms.
-OFFSETS = (0.0, 1.0, 1.0, 1.0, 1e-3)
+OFFSETS = (0.0, 1e-3, 0.3, *[1.0] * 3, *[3.0] * 10)
 
 
 class SamplePoints:

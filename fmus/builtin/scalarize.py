@@ -4,7 +4,6 @@ import math
 from collections import ChainMap, defaultdict
 from dataclasses import replace
 
-import casadi as ca
 import numpy as np
 
 from fmus.builtin import arrays, terms
@@ -157,22 +156,11 @@ class _ModelScope:
             raise Refusal(f"an assertion fails: {message.rstrip('.')}", span, invalid=True)
 
     def derivative(self, value: Scalar) -> Scalar:
-        if not isinstance(value, Term):
+        if not isinstance(value, Term) or not value.varying:
             return 0.0
-        total: Scalar = 0.0
-        for used in ca.symvar(value.sx):
-            partial = terms.combine(lambda sx, used=used: ca.jacobian(sx, used), value)
-            total = total + partial * self._rate(used)
-        return total
-
-    def _rate(self, used: ca.SX) -> Scalar:
-        if ca.is_equal(used, self.time.sx):
-            return 1.0
-        element = self.by_symbol.get(used.element_hash())
-        if element is None or element.role is Role.INPUT:
-            raise Refusal(f"the derivative of {used.name()} is needed, so the index is above 1")
-        if element.role is not Role.ALGEBRAIC:
-            return 0.0
+        element = self.by_symbol.get(value.sx.element_hash())
+        if element is None or element.role is not Role.ALGEBRAIC:
+            raise Refusal(f"the derivative of {value.sx} is needed, but that is not a state")
         if element.derivative is None:
             name = f"der({element.name})"
             variable = replace(element.variable, causality="local")
@@ -293,9 +281,9 @@ class _ModelScope:
                 raise Refusal("an algorithm may only assign plain variables", target.span)
         Algorithm(assigned).run(block, self.interpreter.within(assigned), True)
         return [
-            variable - result
+            element.value - result
             for name, results in assigned.items()
-            for variable, result in zip(self.values[name].flat, results.flat, strict=True)
+            for element, result in zip(self.elements[name], results.flat, strict=True)
         ]
 
 

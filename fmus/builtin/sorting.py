@@ -8,7 +8,7 @@ from graphlib import TopologicalSorter
 import casadi as ca
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+from scipy.sparse.csgraph import connected_components, maximum_flow
 
 from fmus.builtin.system import Equation
 from fmus.builtin.terms import symbol_ids
@@ -31,6 +31,22 @@ class Tearing:
     torn: list[int]
     steps: list[tuple[int, int]]  # equation, unknown
     residuals: list[int]
+
+
+def _maximum_matching(incidence: csr_array) -> list[int]:
+    """As a maximum flow: SciPy's bipartite matching takes exponential time on long chains."""
+    rows, columns = incidence.shape
+    source, sink = rows + columns, rows + columns + 1
+    equations, unknowns = incidence.nonzero()
+    tails = np.concatenate([np.full(rows, source), equations, rows + np.arange(columns)])
+    heads = np.concatenate([np.arange(rows), rows + unknowns, np.full(columns, sink)])
+    edges = (tails.astype(np.int32), heads.astype(np.int32))
+    network = csr_array((np.ones(len(tails), np.int32), edges), shape=(sink + 1, sink + 1))
+    flow = maximum_flow(network, source, sink).flow[:rows, rows:source]
+    matching = np.full(rows, -1)
+    equations, unknowns = (flow > 0).nonzero()
+    matching[equations] = unknowns
+    return list(matching.tolist())
 
 
 class Structure:
@@ -58,13 +74,36 @@ class Structure:
         indices = [column for row in self.coefficients for column in row]
         starts = np.cumsum([0, *map(len, self.coefficients)])
         shape = (len(self.equations), len(self.unknowns))
-        return csr_array((np.ones(len(indices)), indices, starts), shape=shape)
+        return csr_array((np.ones(len(indices)), np.array(indices, int), starts), shape=shape)
 
-    def matching(self) -> list[int]:
-        """The unknown that each equation determines, or -1."""
-        if not self.equations or not self.unknowns:
-            return [-1] * len(self.equations)
-        return list(maximum_bipartite_matching(self.incidence(), perm_type="column").tolist())
+    def matching(self, spare_from: int | None = None) -> list[int]:
+        """The unknown that each equation determines, or -1.
+
+        Unknowns from `spare_from` on are used only by equations that find no other.
+        """
+        matching = _maximum_matching(self.incidence()[:, :spare_from])
+        if spare_from is not None:
+            for equation in [e for e, unknown in enumerate(matching) if unknown == -1]:
+                self._augment(matching, equation)
+        return matching
+
+    def _augment(self, matching: list[int], first: int) -> None:
+        """Match one more equation. Others may move, but no unknown loses its equation."""
+        solver = {unknown: equation for equation, unknown in enumerate(matching)}
+        reached_from: dict[int, int] = {}
+        queue = [first]
+        for equation in queue:
+            for unknown in self.coefficients[equation]:
+                if unknown in reached_from:
+                    continue
+                reached_from[unknown] = equation
+                if unknown in solver:
+                    queue.append(solver[unknown])
+                    continue
+                while unknown != -1:
+                    owner = reached_from[unknown]
+                    matching[owner], unknown = unknown, matching[owner]
+                return
 
     def is_affine(self, equation: int, unknowns: Collection[int]) -> bool:
         """Whether the equation is linear in the given unknowns, taken together."""

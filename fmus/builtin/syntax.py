@@ -69,6 +69,7 @@ class Argument:
     name: str
     dimensions: tuple[Node, ...]
     default: Node | None
+    members: dict[str, tuple[int, ...]]  # the shapes of a record's members
 
 
 @dataclass(frozen=True)

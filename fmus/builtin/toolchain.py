@@ -110,7 +110,8 @@ def build_library(sources: Sequence[Path], library: Path, target: Platform) -> N
     compiler = find_compiler(target)
     fmpy = importlib.util.find_spec("fmpy")
     assert fmpy is not None and fmpy.origin is not None
-    flags = ["-std=c99", "-fvisibility=hidden", "-fno-math-errno", "-ffp-contract=off", "-g0"]
+    flags = ["-fno-sanitize=undefined"]  # Zig turns it on by itself
+    flags += ["-std=c99", "-fvisibility=hidden", "-fno-math-errno", "-ffp-contract=off", "-g0"]
     flags += [
         f"-I{Path(fmpy.origin).parent / 'c-code'}",
         *(["-fPIC"] if target.suffix != ".dll" else []),
@@ -125,7 +126,7 @@ def build_library(sources: Sequence[Path], library: Path, target: Platform) -> N
         name = f"{source.stem}.o"
         if source.name.startswith(("equations", "model")):
             # On straight-line code, higher levels cost much more time and gain nothing.
-            compile_to(library.parent / name, "-Og")
+            compile_to(library.parent / name, "-O1" if "ziglang" in compiler else "-Og")
             return str(library.parent / name)
         # The runtime is the same for every model.
         key = content_key(*compiler, *flags, target.name, headers, source.read_bytes())

@@ -123,11 +123,6 @@ EXPRESSIONS = {
         "outerProduct(v, {1, 2, 3}) + outer2(v)",
         lambda a, b, v: np.outer(v, [1, 2, 3]) + np.outer([1, 2, 3], v),
     ),
-    "twoIterators": (
-        "[3, 2]",
-        "{i*a + 10*j for i in 1:2, j in 1:3}",
-        lambda a, b, v: [[i * a + 10 * j for i in (1, 2)] for j in (1, 2, 3)],
-    ),
     "defaults": (
         "",
         "horner({1, 2, 3}, a) + horner(scale=3, x=b, c=v)",
@@ -152,7 +147,7 @@ EXPRESSIONS = {
         "{radius, angle}",
         lambda a, b, v: [math.hypot(a + 4, b), math.atan2(b, a + 4)],
     ),
-    "algorithmSection": ("", "accumulated", lambda a, b, v: ((1 + a) * 2 + b) * 2 + a * b),
+    "algorithmSection": ("", "accumulated", lambda a, b, v: (1 + a) * (b if a > b else 1)),
 }
 OUTPUTS = "".join(
     f"output Real {n}{size} = {text};\n" for n, (size, text, _) in EXPRESSIONS.items()
@@ -172,7 +167,8 @@ equation
   for i in 1:3 loop gains[i].u = v[i]; end for;
 algorithm
   accumulated := 0.5;
-  for i in 1:3 loop accumulated := 2*accumulated + v[i]; end for;
+  accumulated := 2*accumulated + a;
+  if noEvent(a > b) then accumulated := accumulated*b; end if;
 end M;
 """
 

@@ -59,6 +59,7 @@ def test_the_description_keeps_units_text_and_dependencies(oscillator):
     assert description.description == 'A <forced> "spring" & more'
     assert variables["k"].description == "Stiffness, 100 %s */ <b>\u00b0"
     assert variables["der(v)"].unit == "m/s2"
+    assert (float(variables["k"].min), float(variables["v"].nominal)) == (0, 2)
     stiffness = next(u.baseUnit for u in description.unitDefinitions if u.name == "N.m/rad")
     assert (stiffness.kg, stiffness.m, stiffness.s, stiffness.rad) == (1, 2, -2, -1)
     reads = {
