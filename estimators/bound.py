@@ -68,7 +68,7 @@ def cramer_rao_bound(
         ]
     )
     free = [dataclasses.replace(parameter, consider=False) for parameter in problem.parameters]
-    design = Design(name="bound", parameters="joint", multiplicative=True)
+    design = Design(name="bound", parameters="joint", multiplicative=True, second_order=False)
     analysis = _Analysis(
         design, model, dataclasses.replace(problem, parameters=free, gate=None), record=True
     )

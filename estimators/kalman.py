@@ -29,9 +29,6 @@ from estimators.uncertainty import (
 )
 from estimators.unscented import Unscented
 
-# An innovation this many times wider than the noise moves the estimate enough to linearise anew.
-_INFORMATIVE = 1.5
-
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
@@ -41,6 +38,7 @@ class Design:
     parameters: Literal["considered", "dual", "joint"]
     multiplicative: bool
     unscented: bool = False
+    second_order: bool = True
 
 
 class KalmanFilter:
@@ -53,7 +51,11 @@ class KalmanFilter:
         if system.quaternion is not None:
             kind = MultiplicativeChart if design.multiplicative else AdditiveChart
             self._chart = kind(system.size, system.quaternion)
-        self._carrier = (Unscented if design.unscented else Linearised)(system, self._chart)
+        self._carrier = (
+            Unscented(system, self._chart)
+            if design.unscented
+            else Linearised(system, self._chart, second_order=design.second_order)
+        )
         self._sensors = SensorSuite(system, self._chart)
         self._gate = Gatekeeper(problem.gate, self._sensors.spans) if problem.gate else None
         self._feasible = FeasibleSet(problem)
@@ -148,6 +150,10 @@ class KalmanFilter:
         error, size, extra = self._error, self._chart.size, self._layout.extra_outputs
         prediction = self._carrier.observe(self._time, self._point, self._inputs, error)
         innovation = self._compare(measurements, prediction)
+        if (revealed := _revealed_errors(innovation, error.factor)) is not None:
+            where = self._time, self._point, self._inputs
+            prediction = self._carrier.refine(*where, prediction, revealed)
+            innovation = self._compare(measurements, prediction)
         # The other outputs ride along as further rows, which gives their corrections and sigmas.
         error.factor = np.concatenate((error.factor, prediction.slope.take(extra, axis=0)))
         try:
@@ -189,10 +195,7 @@ class KalmanFilter:
         if self._considered.size:
             # Schmidt's filter is the optimal one, but it gives back what it learnt about these.
             schmidt_noise = self._error.factor[self._considered] @ solve_lower(root, used.slope).T
-        noise_root = cholesky(used.noise)
-        correction = self._error.update(used, root, noise_root)
-        if max((root.diagonal() / noise_root.diagonal()).tolist()) > _INFORMATIVE:
-            self._carrier.forget()
+        correction = self._error.update(used, root, cholesky(used.noise))
         if self._estimated:
             correction = self._constrain(correction)
         if schmidt_noise is not None:
@@ -246,6 +249,17 @@ class KalmanFilter:
         """Return all steps so far."""
         factor = self._error.factor[self._system.parameters]
         return self._recorder.history(self._design.name, self._estimated, factor @ factor.T)
+
+
+def _revealed_errors(innovation: Innovation, factor: Array) -> Array | None:
+    """Return the one-sigma errors that channels more precise than the prediction will reveal."""
+    residual, slope, noise = innovation
+    variances = np.vecdot(slope, slope)
+    precise = variances > noise.diagonal()
+    if True not in precise.tolist():
+        return None
+    precise &= ~np.isnan(residual)
+    return factor @ slope[precise].T / np.sqrt(variances[precise]) if precise.any() else None
 
 
 def _whiten(

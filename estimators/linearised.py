@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from estimators.charts import Chart
+from estimators.curvature import Curvature
 from estimators.discretisation import Discretiser, count_pieces, longest_step
 from estimators.model import Array
 from estimators.sensors import Prediction
@@ -13,12 +14,17 @@ from estimators.uncertainty import DivergenceError, Uncertainty
 
 
 class Linearised:
-    """Needs one Jacobian a step: the one at a step's end also starts the next step."""
+    """Needs one Jacobian a step: the one at a step's end also starts the next step.
 
-    def __init__(self, system: System, chart: Chart) -> None:
+    With `second_order`, what the linearisation leaves out is measured and added as noise.
+    """
+
+    def __init__(self, system: System, chart: Chart, *, second_order: bool) -> None:
+        self._curvature = Curvature(system, chart) if second_order else None
         self._system, self._chart = system, chart
         self._states = system.states.stop - system.states.start
         self._discretiser = Discretiser(self._states, system.parameters.stop)
+        self._probe_discretiser = Discretiser(self._states, 1)
         self._jacobian: Array | None = None
         self._longest = system.problem.max_step or math.inf
         self._shortest_seen = math.inf
@@ -37,6 +43,9 @@ class Linearised:
     ) -> Array:
         """Return the point after a step, and carry the error there."""
         system = self._system
+        neglected = None
+        if self._curvature is not None and self._curvature.is_due():
+            neglected = self._curvature.of_dynamics(time, point, inputs, error.factor)
         system.move_to(time, point, inputs)
         start = system.state_jacobian() if self._jacobian is None else self._jacobian
         pieces = self._pieces(start, duration)
@@ -55,8 +64,36 @@ class Linearised:
             if noise.size:
                 error.add_noise(self._chart.project(point, noise))
             start = end
+        if neglected is not None:
+            self._add_neglected(neglected, start, duration * pieces, point, error)
         self._jacobian, self._model_is_here = start, True
         return point
+
+    def _add_neglected(
+        self, rate: Array, jacobian: Array, duration: float, point: Array, error: Uncertainty
+    ) -> None:
+        """Add the noise that stands for an error `rate` in dx/dt."""
+        assert self._curvature is not None
+        states, driven = self._system.states, np.column_stack((jacobian[:, : self._states], rate))
+        effect = np.zeros((self._system.size, 1))
+        effect[states] = self._probe_discretiser.transition(driven, driven, duration)[:, -1:]
+        effect = self._chart.project(point, effect)
+        changes = self._chart.lift(point, np.hstack((effect, error.factor)))[states]
+        if weight := self._curvature.weight(changes[:, 0], np.linalg.norm(changes[:, 1:], axis=1)):
+            error.add_noise(weight * effect)
+
+    def refine(
+        self, time: float, point: Array, inputs: Array, prediction: Prediction, errors: Array
+    ) -> Prediction:
+        """Add the outputs' curvature along `errors`, which a measurement is about to remove."""
+        self.forget()
+        if self._curvature is None:
+            return prediction
+        self._curvature.hurry()
+        curvature = np.zeros((len(prediction.value), errors.shape[1]))
+        terms = self._curvature.of_outputs(time, point, inputs, errors)
+        curvature[: len(terms)] = terms
+        return prediction._replace(curvature=curvature)
 
     def _pieces(self, jacobian: Array, duration: float) -> int:
         self._steps += 1

@@ -32,6 +32,12 @@ class Unscented:
     def forget(self) -> None:
         """There is no linearisation to forget."""
 
+    def refine(
+        self, time: float, point: Array, inputs: Array, prediction: Prediction, errors: Array
+    ) -> Prediction:
+        """Return the prediction, which holds the outputs' curvature already."""
+        return prediction
+
     def predict(
         self, time: float, duration: float, point: Array, inputs: Array, error: Uncertainty
     ) -> Array:
