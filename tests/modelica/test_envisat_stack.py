@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from fmus.export import export_fmu
 from fmus.stepper import open_stepper
+from postcapture.errors import PostcaptureError
 from tests.modelica.driving import follow, frequencies
 from tests.modelica.mujoco_stack import MujocoStack, Stack
 
@@ -172,3 +173,11 @@ def test_only_the_quaternion_feels_its_own_norm(fmu):
         before = stack.instance.get(names)
         stack.instance.set("base.q", 1.3 * stack.instance.get("base.q"))
         assert stack.instance.get(names) == pytest.approx(before, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "values", [{"targetMass": -5}, {"targetInertia": [1e6, 1, 1, 0, 0, 0]}], ids=str
+)
+def test_an_impossible_target_is_refused_by_name(fmu, values):
+    with pytest.raises(PostcaptureError, match=next(iter(values))):
+        open_stepper(fmu, values=values)

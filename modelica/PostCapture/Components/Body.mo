@@ -6,6 +6,8 @@ model Body "Rigid body"
     annotation(Evaluate = true);
   parameter Units.Inertia inertia[6] = Functions.boxInertia(mass, boxSize)
     "Inertia about the centre of gravity (xx, yy, zz, xy, xz, yz)" annotation(Evaluate = true);
+initial equation
+  assert(mass >= 0, "a body's mass must not be negative");
 equation
   m = mass;
   c = cog;

@@ -1,10 +1,12 @@
 within PostCapture.Components;
 model Panel "Flexible panel: a twist hinge, then N bending hinges and rigid segments"
   parameter Integer N(min = 1) = 5 "Number of segments";
-  parameter Units.Mass mass = 1 "Mass of the whole panel" annotation(Evaluate = true);
-  parameter Units.Length length = 1 "Extent along x, the span" annotation(Evaluate = true);
-  parameter Units.Length width = 1 "Extent along z" annotation(Evaluate = true);
-  parameter Units.Length thickness = 0.01 "Extent along y, the normal" annotation(Evaluate = true);
+  parameter Units.Mass mass(min = 0) = 1 "Mass of the whole panel" annotation(Evaluate = true);
+  parameter Units.Length length(min = 0) = 1 "Extent along x, the span"
+    annotation(Evaluate = true);
+  parameter Units.Length width(min = 0) = 1 "Extent along z" annotation(Evaluate = true);
+  parameter Units.Length thickness(min = 0) = 0.01 "Extent along y, the normal"
+    annotation(Evaluate = true);
   parameter Units.RotationalStiffness twistStiffness = 1 "Spring constant of the twist hinge";
   parameter Units.RotationalStiffness bendingStiffness[N] = ones(N) "Spring constants, from the root outwards";
   parameter Units.RotationalDamping twistDamping = 0 "Damping constant of the twist hinge";
@@ -43,6 +45,8 @@ model Panel "Flexible panel: a twist hinge, then N bending hinges and rigid segm
 protected
   parameter Units.Angle bendingAngleStart[N] = angleStart[2:N + 1] "Initial bending angles";
   parameter Units.AngularVelocity bendingRateStart[N] = rateStart[2:N + 1] "Initial bending rates";
+initial equation
+  assert(mass > 0 and length > 0 and width > 0, "a panel's mass, length and width must be positive");
 equation
   connect(frame_a, twist.frame_a)
     annotation(Line(points = {{-100, 0}, {-70, 0}}, color = {95, 95, 95}, thickness = 0.5));

@@ -1,8 +1,8 @@
 within PostCapture.Components;
 model SpringHinge "Hinge with a linear spring and damper"
   extends Interfaces.PartialHinge;
-  parameter Units.RotationalStiffness stiffness(min = 0) = 0 "Spring constant";
-  parameter Units.RotationalDamping damping(min = 0) = 0 "Damping constant";
+  parameter Units.RotationalStiffness stiffness = 0 "Spring constant";
+  parameter Units.RotationalDamping damping = 0 "Damping constant";
   parameter Units.Angle angleStart = 0 "Initial deflection";
   parameter Units.AngularVelocity rateStart = 0 "Initial rate";
   parameter Boolean locked = false "Whether the hinge is rigid, and has no states"

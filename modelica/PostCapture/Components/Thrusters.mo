@@ -6,7 +6,7 @@ model Thrusters "A set of thrusters, and the propellant that they use"
     annotation(Evaluate = true);
   parameter Real direction[n, 3] = outerProduct(ones(n), {1, 0, 0}) "Unit direction of each one's force"
     annotation(Evaluate = true);
-  parameter Units.Time specificImpulse = 60 "Specific impulse";
+  parameter Units.Time specificImpulse(min = 0) = 60 "Specific impulse";
   Interfaces.RealInput thrust[n](each unit = "N") "Thrust of each, not negative"
     annotation(Placement(transformation(origin = {0, -100}, extent = {{-10, -10}, {10, 10}}, rotation = 90)));
   Units.Mass propellant(start = 0, fixed = true, stateSelect = StateSelect.always) "Propellant used so far";

@@ -7,8 +7,9 @@ protected
   Real x[3] "Unit x axis";
   Real z[3] "Unit z axis";
 algorithm
+  z := cross(xAxis, yAxis);
+  assert(z*z > 0, "the two axes of a frame must not be parallel or zero");
   x := xAxis/sqrt(xAxis*xAxis);
-  z := cross(x, yAxis);
   z := z/sqrt(z*z);
   R := transpose({x, cross(z, x), z});
   annotation(

@@ -8,7 +8,8 @@ partial model PartialArm "Links of a serial arm, from a modified Denavit-Hartenb
   parameter Units.Angle theta[n] = zeros(n) "Rotation about z when the joint angle is zero"
     annotation(Evaluate = true);
   parameter Units.Length d[n] = zeros(n) "Step along z" annotation(Evaluate = true);
-  parameter Units.Mass mass[n] = ones(n) "Mass of each link" annotation(Evaluate = true);
+  parameter Units.Mass mass[n](each min = 0) = ones(n) "Mass of each link"
+    annotation(Evaluate = true);
   parameter Units.Length cog[n, 3] = zeros(n, 3) "Centre of gravity of link i, in frame i"
     annotation(Evaluate = true);
   parameter Units.Inertia inertia[n, 6] = zeros(n, 6) "Inertia of link i about it (xx, yy, zz, xy, xz, yz)"

@@ -4,9 +4,9 @@ model EnvisatStack "A chaser that holds Envisat with an elastic arm; each has a 
   parameter Real qStart[4] = {0.233, 0.332, 0.084, 0.910} "Initial attitude; it is normalised";
   parameter Units.AngularVelocity wStart[3] = {0, 0, 0} "Initial angular velocity, in B";
 
-  parameter Units.Mass chaserMass = 1594 "Mass of the chaser without its panel"
+  parameter Units.Mass chaserMass(min = 0) = 1594 "Mass of the chaser without its panel"
     annotation(Evaluate = true);
-  parameter Units.Length chaserSize[3] = {1.2, 1.0, 1.2} "Edges of the chaser"
+  parameter Units.Length chaserSize[3](each min = 0) = {1.2, 1.0, 1.2} "Edges of the chaser"
     annotation(Evaluate = true);
   parameter Units.Length chaserCog[3] = {0, 0, 0} "Its centre of gravity, in B"
     annotation(Evaluate = true);
@@ -30,11 +30,11 @@ model EnvisatStack "A chaser that holds Envisat with an elastic arm; each has a 
   parameter Units.Length armD[armJoints] = {0.256, 0.168, 1.9, 0.168, 1.73, 0.168, 0.42}
     "Modified DH steps along z, each a tube" annotation(Evaluate = true);
   parameter Units.Density armDensity = 2700 "Density of the tubes" annotation(Evaluate = true);
-  parameter Units.Length armInnerDiameter = 0.123 "Inner diameter of the tubes"
+  parameter Units.Length armInnerDiameter(min = 0) = 0.123 "Inner diameter of the tubes"
     annotation(Evaluate = true);
-  parameter Units.Length armOuterDiameter = 0.127 "Outer diameter of the tubes"
+  parameter Units.Length armOuterDiameter(min = 0) = 0.127 "Outer diameter of the tubes"
     annotation(Evaluate = true);
-  parameter Units.Mass armMass[armJoints] = armDensity*atan(1.0)*(armOuterDiameter^2 - armInnerDiameter^2)*abs(armD)
+  parameter Units.Mass armMass[armJoints](each min = 0) = armDensity*atan(1.0)*(armOuterDiameter^2 - armInnerDiameter^2)*abs(armD)
     "Mass of each link" annotation(Evaluate = true);
   parameter Units.RotationalStiffness armStiffness[armJoints] = fill(1000, armJoints) "Spring constant of each joint";
   parameter Units.RotationalDamping armDamping[armJoints] = fill(0.1, armJoints) "Damping constant of each joint";
@@ -47,15 +47,16 @@ model EnvisatStack "A chaser that holds Envisat with an elastic arm; each has a 
     annotation(Evaluate = true);
   parameter Real targetYAxis[3] = {1, 0, 0} "Direction of E's y axis, in the arm's last frame"
     annotation(Evaluate = true);
-  parameter Units.Length targetSize[3] = {10.5, 4.57, 4.57} "Edges of the box that draws the target, from E along x"
+  parameter Units.Length targetSize[3](each min = 0) = {10.5, 4.57, 4.57} "Edges of the box that draws the target, from E along x"
     annotation(Evaluate = true);
 
   parameter Integer targetPanelSegments(min = 1) = 5 "Number of segments of the target's panel";
-  parameter Units.Mass targetPanelMass = 380 "Mass of the target's panel"
+  parameter Units.Mass targetPanelMass(min = 0) = 380 "Mass of the target's panel"
     annotation(Evaluate = true);
-  parameter Units.Length targetPanelLength = 15 "Its span" annotation(Evaluate = true);
-  parameter Units.Length targetPanelWidth = 4.97 "Its width" annotation(Evaluate = true);
-  parameter Units.Length targetPanelThickness = 0.012 "Its thickness" annotation(Evaluate = true);
+  parameter Units.Length targetPanelLength(min = 0) = 15 "Its span" annotation(Evaluate = true);
+  parameter Units.Length targetPanelWidth(min = 0) = 4.97 "Its width" annotation(Evaluate = true);
+  parameter Units.Length targetPanelThickness(min = 0) = 0.012 "Its thickness"
+    annotation(Evaluate = true);
   parameter Units.Length targetPanelRoot[3] = {1, 0, 5.3} "Middle of its root edge, in E"
     annotation(Evaluate = true);
   parameter Real targetPanelSpanAxis[3] = {0, 0, 1} "Direction of its span, in E"
@@ -70,18 +71,19 @@ model EnvisatStack "A chaser that holds Envisat with an elastic arm; each has a 
     if targetPanelSegments == 5 then {8051, 47568, 15648, 6884, 8565}
     else Functions.beamStiffness(targetPanelSegments, targetPanelLength, targetPanelRigidity)
     "Bending springs of the target's panel, from the root outwards";
-  parameter Units.Time targetPanelDampingTime = 0.005 "Damping of each hinge of the target's panel over its stiffness";
+  parameter Units.Time targetPanelDampingTime(min = 0) = 0.005 "Damping of each hinge of the target's panel over its stiffness";
   parameter Units.Angle targetPanelAngleStart[targetPanelSegments + 1] = zeros(targetPanelSegments + 1)
     "Initial angles of the target's panel";
   parameter Units.AngularVelocity targetPanelRateStart[targetPanelSegments + 1] = zeros(targetPanelSegments + 1)
     "Initial rates of the target's panel";
 
   parameter Integer chaserPanelSegments(min = 1) = 5 "Number of segments of the chaser's panel";
-  parameter Units.Mass chaserPanelMass = 30 "Mass of the chaser's panel"
+  parameter Units.Mass chaserPanelMass(min = 0) = 30 "Mass of the chaser's panel"
     annotation(Evaluate = true);
-  parameter Units.Length chaserPanelLength = 3 "Its span" annotation(Evaluate = true);
-  parameter Units.Length chaserPanelWidth = 1 "Its width" annotation(Evaluate = true);
-  parameter Units.Length chaserPanelThickness = 0.008 "Its thickness" annotation(Evaluate = true);
+  parameter Units.Length chaserPanelLength(min = 0) = 3 "Its span" annotation(Evaluate = true);
+  parameter Units.Length chaserPanelWidth(min = 0) = 1 "Its width" annotation(Evaluate = true);
+  parameter Units.Length chaserPanelThickness(min = 0) = 0.008 "Its thickness"
+    annotation(Evaluate = true);
   parameter Units.Length chaserPanelRoot[3] = {0, 0, -0.6} "Middle of its root edge, in B"
     annotation(Evaluate = true);
   parameter Real chaserPanelSpanAxis[3] = {0, 0, -1} "Direction of its span, in B"
@@ -96,7 +98,7 @@ model EnvisatStack "A chaser that holds Envisat with an elastic arm; each has a 
     if chaserPanelSegments == 5 then {53.6, 99.7, 63.1, 36.4, 15.2}
     else Functions.beamStiffness(chaserPanelSegments, chaserPanelLength, chaserPanelRigidity)
     "Bending springs of the chaser's panel, from the root outwards";
-  parameter Units.Time chaserPanelDampingTime = 0.005 "Damping of each hinge of the chaser's panel over its stiffness";
+  parameter Units.Time chaserPanelDampingTime(min = 0) = 0.005 "Damping of each hinge of the chaser's panel over its stiffness";
   parameter Units.Angle chaserPanelAngleStart[chaserPanelSegments + 1] = zeros(chaserPanelSegments + 1)
     "Initial angles of the chaser's panel";
   parameter Units.AngularVelocity chaserPanelRateStart[chaserPanelSegments + 1] = zeros(chaserPanelSegments + 1)
@@ -104,7 +106,7 @@ model EnvisatStack "A chaser that holds Envisat with an elastic arm; each has a 
 
   Interfaces.RealInput torque[3](each unit = "N.m", each start = 0) "Control torque on the chaser, in B"
     annotation(Placement(transformation(extent = {{-160, -40}, {-140, -20}})));
-  Interfaces.RealInput targetMass(unit = "kg", start = 7928) "Mass of the target without its panel"
+  Interfaces.RealInput targetMass(unit = "kg", min = 0, start = 7928) "Mass of the target without its panel"
     annotation(Placement(transformation(extent = {{-160, -65}, {-140, -45}})));
   Interfaces.RealInput targetCog[3](each unit = "m", start = {3.905, -0.009, 0.003})
     "Centre of gravity of the target, in E"
@@ -213,6 +215,11 @@ protected
   parameter Units.Length linkSize[armJoints, 3] =
     transpose({fill(armOuterDiameter, armJoints), fill(armOuterDiameter, armJoints), abs(armD)}) "Box around each tube"
     annotation(Evaluate = true);
+initial equation
+  assert(targetMass > 0, "targetMass must be positive");
+  // With slack, since the published uncertainties reach a little past what is possible.
+  assert(min(targetInertia[1:3]) > 0 and 2*max(targetInertia[1:3]) < 1.1*sum(targetInertia[1:3]),
+    "targetInertia is impossible: xx, yy and zz must be positive, and none above the sum of the other two");
 equation
   connect(base.frame_b, chaser.frame_a)
     annotation(Line(points = {{-110, 20}, {-100, 20}, {-100, 50}, {-90, 50}}, color = {95, 95, 95}, thickness = 0.5));

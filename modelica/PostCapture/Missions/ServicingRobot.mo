@@ -1,10 +1,10 @@
 within PostCapture.Missions;
 model ServicingRobot "A free-flying base with a torque-controlled arm whose tip can be pushed"
   extends Interfaces.PartialRobot(n = 7, jointAngleStart = {0, 30, 0, -60, 0, 45, 0}*atan(1.0)/45);
-  parameter Units.Mass baseMass = 150 "Mass of the base" annotation(Evaluate = true);
+  parameter Units.Mass baseMass(min = 0) = 150 "Mass of the base" annotation(Evaluate = true);
   parameter Units.Inertia baseInertia[6] = {21.8, 15.0, 18.88, 0, 0, 0} "Its inertia (xx, yy, zz, xy, xz, yz)"
     annotation(Evaluate = true);
-  parameter Units.Length baseSize[3] = {0.6, 1.0, 1.0} "Edges of the box that draws it"
+  parameter Units.Length baseSize[3](each min = 0) = {0.6, 1.0, 1.0} "Edges of the box that draws it"
     annotation(Evaluate = true);
   parameter Units.Length armRoot[3] = {0.15, 0.10, 0.5} "Origin of the arm's frame 0, in the base frame"
     annotation(Evaluate = true);
@@ -14,7 +14,7 @@ model ServicingRobot "A free-flying base with a torque-controlled arm whose tip 
     annotation(Evaluate = true);
   parameter Units.Length armD[n] = {0.2, 0, 0.4, 0, 0.39, 0, 0.28} "Modified DH steps along z"
     annotation(Evaluate = true);
-  parameter Units.Mass linkMass[n] = {2.7082, 2.7100, 2.5374, 2.5053, 1.3028, 1.5686, 2} "Mass of each link"
+  parameter Units.Mass linkMass[n](each min = 0) = {2.7082, 2.7100, 2.5374, 2.5053, 1.3028, 1.5686, 2} "Mass of each link"
     annotation(Evaluate = true);
   parameter Units.Length linkCog[n, 3] = {
     {0, 0, -0.0591},

@@ -1,9 +1,9 @@
 within PostCapture.Missions;
 model Smirff "SMIRFF: a free-flying cube with two 5-joint arms, reaction wheels and 12 thrusters"
   extends Interfaces.PartialRobot(final n = 10);
-  parameter Units.Mass baseMass = 4.23 "Mass of the base, before any propellant is used";
+  parameter Units.Mass baseMass(min = 0) = 4.23 "Mass of the base, before any propellant is used";
   parameter Units.Inertia baseInertia[6] = {0.1551, 0.1689, 0.1549, 0, 0, 0} "Its inertia (xx, yy, zz, xy, xz, yz)";
-  parameter Units.Mass linkMass[5] = {0.3, 0.132358, 0.188438, 0.197906, 0.133408} "Mass of the gear and of each link"
+  parameter Units.Mass linkMass[5](each min = 0) = {0.3, 0.132358, 0.188438, 0.197906, 0.133408} "Mass of the gear and of each link"
     annotation(Evaluate = true);
   parameter Units.Length linkCog[5, 3] = {{0, 0, 0}, {0, -0.045, 0}, {0, 0, -0.05}, {0.06, 0, 0}, {0.05, 0, 0}}
     "Centre of gravity of each, in its frame" annotation(Evaluate = true);
@@ -33,7 +33,7 @@ model Smirff "SMIRFF: a free-flying cube with two 5-joint arms, reaction wheels 
     {0, 0, 1}, {0, 0, -1}, {0, 0, 1}, {0, 0, -1},
     {1, 0, 0}, {-1, 0, 0}, {1, 0, 0}, {-1, 0, 0}} "Where each acts: two on each face"
     annotation(Evaluate = true);
-  parameter Units.Time specificImpulse = 60 "Specific impulse of the thrusters";
+  parameter Units.Time specificImpulse(min = 0) = 60 "Specific impulse of the thrusters";
   parameter Units.AngularMomentum wheelMomentumStart[3] = {0, 0, 0} "Initial momentum of the wheels";
 
   Interfaces.RealInput wheelTorque[3](each unit = "N.m", each start = 0) "Motor torque on each wheel"
