@@ -6,12 +6,14 @@ from typing import Self
 
 import numpy as np
 from pydantic import model_validator
+from scipy.spatial.transform import Rotation
 
 from estimators.model import Array
 from pysim.blocks import FmuBlock
 from pysim.camera import film
+from pysim.control.histories import components, numbered
 from pysim.master import Master
-from pysim.report import Scene
+from pysim.report import Plot, Scene
 from pysim.results.partial import reason_of
 from pysim.results.result import Columns
 from pysim.scenario.kinds import Progress
@@ -86,4 +88,21 @@ def run_loop(
         scene=camera.scene(),
         partial=reason_of(recording.error),
         notes=recording.notes,
+    )
+
+
+def motion_plot(run: Run) -> Plot:
+    """Plot the base's pose, and the joints' angles and torques."""
+    turn = Rotation.from_quat(run["q"]).as_rotvec(degrees=True)
+    joints = numbered("joint", run["jointAngle"])
+    return Plot(
+        "motion",
+        "Base and joints",
+        [
+            components("base position (mm)", run.time, 1e3 * run["r"]),
+            components("base rotation vector (deg)", run.time, turn),
+            components("joint angle (deg)", run.time, np.degrees(run["jointAngle"]), joints),
+            components("joint torque (N m)", run.time, run["jointTorque"], joints),
+        ],
+        columns=2,
     )

@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 from estimators.model import Array
 from pysim.control.dumping.controller import DumpingController
 from pysim.control.dumping.schema import DumpingScenario
-from pysim.control.histories import components, held_integral, lengths, numbered, settling_time
-from pysim.control.robot_loop import Run
+from pysim.control.histories import components, held_integral, lengths, settling_time
+from pysim.control.robot_loop import Run, motion_plot
 from pysim.report import Axes, Check, Guide, Plot, Quantity, Series
 from pysim.results.result import Result
 
@@ -35,7 +35,7 @@ def dumping_result(run: Run, scenario: DumpingScenario, controller: DumpingContr
         warnings=[*controller.warnings, *run.notes],
         partial=run.partial,
         plots=[_end_effector_plot(run, scenario), _momentum_plot(run)],
-        report_plots=[_motion_plot(run)],
+        report_plots=[motion_plot(run)],
         scene=run.scene,
     )
 
@@ -173,21 +173,5 @@ def _momentum_plot(run: Run) -> Plot:
             components("base torque (N m)", run.time, run["baseTorque"]),
         ],
         caption="Momenta are in inertial axes, about the mass centre; thrust is in base axes.",
-        columns=2,
-    )
-
-
-def _motion_plot(run: Run) -> Plot:
-    turn = Rotation.from_quat(run["q"]).as_rotvec(degrees=True)
-    joints = numbered("joint", run["jointAngle"])
-    return Plot(
-        "motion",
-        "Base and joints",
-        [
-            components("base position (mm)", run.time, 1e3 * run["r"]),
-            components("base rotation vector (deg)", run.time, turn),
-            components("joint angle (deg)", run.time, np.degrees(run["jointAngle"]), joints),
-            components("joint torque (N m)", run.time, run["jointTorque"], joints),
-        ],
         columns=2,
     )

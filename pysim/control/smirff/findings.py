@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from pysim.control.histories import components, held_integral, lengths, numbered
-from pysim.control.robot_loop import Run
+from pysim.control.histories import components, held_integral, lengths
+from pysim.control.robot_loop import Run, motion_plot
 from pysim.control.smirff.schema import SmirffScenario
 from pysim.report import Axes, Check, Guide, Plot, Quantity, Series
 from pysim.results.result import Result, columns_of
@@ -37,7 +37,7 @@ def smirff_result(run: Run, scenario: SmirffScenario, warnings: Sequence[str]) -
         checks=_checks(run, summary, scenario),
         warnings=[*warnings, *notice, *run.notes],
         partial=run.partial,
-        plots=[_motion_plot(run), *_attitude_plots(run, scenario)],
+        plots=[motion_plot(run), *_attitude_plots(run, scenario)],
         report_plots=[_momentum_plot(run)],
         scene=run.scene,
     )
@@ -116,22 +116,6 @@ def _checks(run: Run, summary: dict[str, Any], scenario: SmirffScenario) -> list
         detail = f"it changed by {change['linear']:.1e} N s and {change['angular']:.1e} N m s"
         checks.append(Check("momentum conserved", is_conserved, detail))
     return checks
-
-
-def _motion_plot(run: Run) -> Plot:
-    turn = Rotation.from_quat(run["q"]).as_rotvec(degrees=True)
-    joints = numbered("joint", run["jointAngle"])
-    return Plot(
-        "motion",
-        "Base and joints",
-        [
-            components("base position (mm)", run.time, 1e3 * run["r"]),
-            components("base rotation vector (deg)", run.time, turn),
-            components("joint angle (deg)", run.time, np.degrees(run["jointAngle"]), joints),
-            components("joint torque (N m)", run.time, run["jointTorque"], joints),
-        ],
-        columns=2,
-    )
 
 
 def _attitude_plots(run: Run, scenario: SmirffScenario) -> list[Plot]:
