@@ -4,15 +4,14 @@ from collections import deque
 
 import numpy as np
 
-from estimators.constraints import is_physical_inertia
 from estimators.identification.inertia import InertiaMethod, euler_regression
-from estimators.identification.recursive import RecursiveLeastSquares
+from estimators.identification.recursive import INITIAL_VARIANCE, RecursiveLeastSquares
 from estimators.identification.rigid_body import cross_matrix, product_matrix, tensor
 from estimators.identification.smoothing import SAMPLES_PER_WINDOW, SlewLog, smooth
 from estimators.model import Array
 
-# Noise in the regressor shrinks an estimate by about this share, at most, before it is used.
-MAX_NOISE_SHARE = 0.02
+# An entry is used once the prior and the regressor's noise pull it by less than this share.
+MAX_SHRINKAGE = 0.02
 
 
 class AdaptiveLaw:
@@ -44,7 +43,7 @@ class OnlineRegression:
     """The recursive regression, fed one sample at a time, half a window behind.
 
     `inertia` is safe to feed back: an entry changes only once the motion has revealed it, and
-    only if the whole stays that of a possible body.
+    only if the tensor stays positive definite.
     """
 
     def __init__(self, method: InertiaMethod, step: float) -> None:
@@ -82,6 +81,8 @@ class OnlineRegression:
         self._noise *= self._method.forgetting
         self._noise += np.sum(regression.changes[0, ..., :6] ** 2, axis=(0, 1))
         variances = self._recursion.covariance.diagonal()[:6]
-        candidate = np.where(variances * self._noise < MAX_NOISE_SHARE, values, self.inertia)
-        if is_physical_inertia(candidate):
+        revealed = variances * (self._noise + 1 / INITIAL_VARIANCE) < MAX_SHRINKAGE
+        candidate = np.where(revealed, values, self.inertia)
+        # A mix of learnt and guessed entries may break the triangle inequality, and does no harm.
+        if np.linalg.eigvalsh(tensor(candidate))[0] > 0:
             self.inertia = candidate

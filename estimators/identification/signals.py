@@ -43,7 +43,8 @@ class EvenSamples:
             self.values = values
         else:
             self.values = _interpolate(time, values, self.time, degree)
-        self.noise = noise_level(self.values[self.covers(self.time, 0.0, 1.5 * self.step)])
+        supported = self.covers(self.time, 0.0, 3.5 * self.step)
+        self.noise = noise_level(np.where(supported[:, None], self.values, np.nan))
 
     def covers(self, time: Array, margin: float, longest_gap: float) -> NDArray[np.bool_]:
         """Tell which times lie in the record and further than `margin` from any longer gap."""
@@ -121,7 +122,8 @@ def low_pass(values: Array, step: float, cutoff: float, mirror: str = "odd") -> 
 def noise_level(values: Array) -> Array:
     """Estimate each column's white noise from sixth differences, which smooth motion lacks."""
     order = 6
-    squares = np.sort(np.diff(values, order, axis=0) ** 2, axis=0)
+    squares = np.diff(values, order, axis=0) ** 2
+    squares = np.sort(squares[np.isfinite(squares).all(axis=1)], axis=0)
     if len(squares) < 2:
         return np.zeros(values.shape[1])
     # The largest 5% go, because a manoeuvre's corners are among them. Of Gaussian noise's

@@ -88,8 +88,10 @@ def smooth(log: SlewLog, window: float) -> SmoothedMotion:
         sensor = EvenSamples("the accelerometer", log.time, log.specific_force, degree=1)
         usable &= sensor.covers(time, window / 2, max(window / 16, 2.5 * sensor.step))
         # Differencing its integral keeps every sample of a sensor that is faster than the grid.
+        # A reading shows the loads of its own row, so it belongs to the middle of their hold.
+        hold = np.median(np.diff(log.time))
         velocity = (np.cumsum(sensor.values, axis=0) - sensor.values / 2) * sensor.step
-        specific_force = average(_resample(grid, sensor.time, velocity), slope)[usable]
+        specific_force = average(_resample(grid, sensor.time + hold / 2, velocity), slope)[usable]
         accelerometer_noise = sensor.noise * np.linalg.norm(kernel) * np.sqrt(sensor.step / step)
     return SmoothedMotion(
         time=time[usable],

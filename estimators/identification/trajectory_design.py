@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from estimators.identification.clusters import MassProperties, balancing_rate
 from estimators.identification.excitation import FourierTrajectory
-from estimators.identification.momentum import MomentumMethod
+from estimators.identification.momentum_signals import MomentumMethod
 from estimators.identification.trajectory_limits import TrajectoryLimits, least_clearance
 from estimators.model import Array
 
@@ -137,7 +137,7 @@ class _Search:
         angles, joints = self._angles @ flat.reshape(self.shape).T, self.shape[0]
         nudges = self._nudges[:joints, None, :joints]
         slopes = (self._gaps(angles + nudges) - self._gaps(angles)) / self._nudges[0, 0]
-        return (slopes.T[:, :, None] * self._angles[:, None]).reshape(len(angles), -1)
+        return np.asarray(slopes.T[:, :, None] * self._angles[:, None]).reshape(len(angles), -1)
 
 
 def _binding_rows(rows: Array) -> Array:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators.identification.momentum import ClusterEstimate, MomentumMethod, Prediction
+from estimators.identification.momentum import ClusterEstimate, Prediction
+from estimators.identification.momentum_signals import MomentumMethod
 from estimators.identification.trajectory_limits import violations
 from estimators.model import Array
 from pysim.identification.arm_schema import KnownLoadScenario

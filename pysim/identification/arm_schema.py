@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from estimators.identification.clusters import ArmClusters, MassProperties
 from estimators.identification.excitation import FourierTrajectory
 from estimators.identification.gyro_calibration import GyroCalibration
-from estimators.identification.momentum import MomentumMethod
+from estimators.identification.momentum_signals import MomentumMethod
 from estimators.identification.trajectory_limits import TrajectoryLimits
 from pysim.logs import LogFormat
 from pysim.scenario.schema import FilePath, NonNegative, Positive, Scenario, Section, Vector3

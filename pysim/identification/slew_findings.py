@@ -27,6 +27,8 @@ UNITS = dict(zip(NAMES, ["kg.m2"] * 6 + ["m"] * 3 + ["kg"], strict=True))
 # Slews about three axes in turn give 1.5; about nearly one axis, 50 and more.
 POOR_CONDITION = 20.0
 
+History = tuple[Array, Array, Array]
+
 
 def regression_result(
     scenario: InertiaRegressionScenario,
@@ -67,27 +69,8 @@ def regression_result(
     if truth is not None:
         error = np.linalg.norm(final.euler.unchecked[:6] - truth[-1, :6])
         summary["inertia_relative_error"] = error / np.linalg.norm(truth[-1, :6])
-    time, values, sigmas = _history(stretches, scenario.estimator.captures)
-    columns = log_columns(log)
-    held = np.searchsorted(time, log.time + 1e-9) - 1
-    for index, name in enumerate(NAMES):
-        columns |= {f"estimate.{name}": values[held, index], f"sigma.{name}": sigmas[held, index]}
-    sensors = {"time": "s", "torque": "N.m", "force": "N", "accelerometer": "m/s2"}
-    units = {key: (UNITS | sensors).get(key.split(".")[-1].split("[")[0], "") for key in columns}
-
-    def panel(index: int) -> Axes:
-        series = [Series("estimate", time[1:], values[1:, index], sigma=sigmas[1:, index])]
-        if truth is not None:
-            series.append(Series("truth", log.time, truth[:, index], style="dashed"))
-        return Axes(f"{NAMES[index]} ({UNITS[NAMES[index]].replace('.m2', ' m²')})", series)
-
-    caption = "No estimate is drawn while the quantity is unobservable."
-    plots = [Plot("inertia", "Inertia", [*map(panel, range(6))], columns=2, caption=caption)]
-    if np.isfinite(values[:, 6:]).any():
-        panels = [*map(panel, range(6, 10))]
-        plots.append(
-            Plot("mass_centre", "Mass centre and mass", panels, columns=2, caption=caption)
-        )
+    history = _history(stretches, scenario.estimator.captures)
+    columns, units = _columns(log, history)
     return Result(
         columns,
         summary,
@@ -95,7 +78,7 @@ def regression_result(
         headline=_headline(final, faults),
         checks=checks,
         warnings=[_excitation_warning(final)] * poor + faults,
-        plots=plots,
+        plots=_plots(history, log.time, truth),
     )
 
 
@@ -108,9 +91,7 @@ def log_columns(log: SlewLog) -> dict[str, Array]:
     return columns
 
 
-def _history(
-    stretches: Sequence[Sequence[InertiaEstimate]], captures: Sequence[float]
-) -> tuple[Array, Array, Array]:
+def _history(stretches: Sequence[Sequence[InertiaEstimate]], captures: Sequence[float]) -> History:
     """Return times, values and sigmas, with nothing known at the start and at each capture."""
     unknown = np.full(len(NAMES), np.nan)
     rows = []
@@ -118,6 +99,44 @@ def _history(
         rows += [(start, unknown, unknown), *((e.time, e.values, e.sigmas) for e in stretch)]
     time, values, sigmas = map(np.array, zip(*rows, strict=True))
     return time, values, sigmas
+
+
+def _columns(log: SlewLog, history: History) -> tuple[dict[str, Array], dict[str, str]]:
+    """Return the log beside the latest estimates, and the units."""
+    time, values, sigmas = history
+    columns = log_columns(log)
+    sensors = {"time": "s", "torque": "N.m", "force": "N", "accelerometer": "m/s2"}
+    units = {key: sensors.get(key.partition("[")[0], "") for key in columns}
+    latest = np.searchsorted(time, log.time + 1e-9) - 1
+    for index, name in enumerate(NAMES):
+        for prefix, table in (("estimate", values), ("sigma", sigmas)):
+            columns[f"{prefix}.{name}"] = table[latest, index]
+            units[f"{prefix}.{name}"] = UNITS[name]
+    return columns, units
+
+
+def _plots(history: History, true_time: Array, truth: Array | None) -> list[Plot]:
+    time, values, sigmas = history
+
+    def panel(index: int) -> Axes:
+        # One curve for each stretch in which it is known, so that no line bridges a gap.
+        known = np.flatnonzero(np.isfinite(values[:, index]))
+        series = [
+            Series("estimate", time[rows], values[rows, index], sigma=sigmas[rows, index])
+            for rows in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+        ]
+        if truth is not None:
+            series.append(Series("truth", true_time, truth[:, index], style="dashed"))
+        return Axes(f"{NAMES[index]} ({UNITS[NAMES[index]].replace('.m2', ' m²')})", series)
+
+    def plot(name: str, title: str, indices: range) -> Plot:
+        caption = "No estimate is drawn while the quantity is unobservable."
+        return Plot(name, title, [*map(panel, indices)], columns=2, caption=caption)
+
+    plots = [plot("inertia", "Inertia", range(6))]
+    if np.isfinite(values[:, 6:]).any():
+        plots.append(plot("mass_centre", "Mass centre and mass", range(6, 10)))
+    return plots
 
 
 def _centre(fit: Fit | None) -> dict[str, Any] | str:

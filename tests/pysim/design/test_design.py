@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+
+from estimators.identification import trajectory_design
+from postcapture.errors import PostcaptureError
+from pysim.cli import main
+from pysim.design.driver import design
+from pysim.running import run
+from pysim.scenario.files import load_scenario
+
+SPRING = """
+model Spring
+  parameter Real stiffness = 4;
+  input Real push(start = 0);
+  output Real angle(unit = "rad", start = 0, fixed = true);
+  Real rate(start = 0, fixed = true);
+equation
+  der(angle) = rate;
+  der(rate) = push - stiffness*angle - 0.02*rate;
+end Spring;
+"""
+SCENARIO = """
+duration = 20
+step = 0.1
+model = { name = "Spring", source = "Spring.mo" }
+manoeuvre.push = [{ type = "doublet", start = 1, width = 3, value = 1 }]
+sensors.encoder = { type = "white-noise", measures = "angle", sigma = 0.01 }
+estimator.parameters.stiffness = { sigma = 0.01 }
+"""
+
+
+@pytest.fixture
+def spring(tmp_path):
+    (tmp_path / "Spring.mo").write_text(SPRING)
+    (tmp_path / "spring.toml").write_text(SCENARIO)
+    return tmp_path / "spring.toml"
+
+
+def test_trajectory_beats_the_published_one_within_the_limits(tmp_path, monkeypatch):
+    monkeypatch.setattr(trajectory_design, "ITERATIONS", 15)
+    out = tmp_path / "designed.toml"
+    assert main(["design", "known-load", "--starts", "1", "--out", str(out)]) == 0
+    fine = {"encoders": {"rate": 12.0}, "gyro": {"rate": 12.0}}
+    result = run(load_scenario(out).changed({"sensors": fine, "validation.trials": 0}))
+    assert result.summary["condition_number"] < 297
+    angles, rates = (
+        np.column_stack([result.log[f"{name}[{joint}]"] for joint in range(1, 8)])
+        for name in ("jointAngle", "jointRate")
+    )
+    assert (np.degrees(abs(angles)) <= [100, 50, 100, 50, 100, 90, 90]).all()
+    assert (np.degrees(abs(rates)) <= [8, 8, 8, 8, 8, 8, 10]).all()
+    assert np.degrees(abs(np.diff(rates, axis=0))).max() * 12 <= 5
+
+
+def three_joints(tip_radius):
+    limits = {"angle": [2.0] * 3, "rate": [0.4] * 3, "acceleration": [0.1] * 3}
+    shapes = {"base_semi_axes": [3.0, 3.0, 3.0], "tip_radius": tip_radius}
+    return load_scenario("known-wheel").changed({"limits": limits | shapes})
+
+
+def test_the_tip_is_kept_clear_where_it_would_collide():
+    found = design(three_joints(1.0), starts=1)
+    assert found.before["least clearance (m)"] < 0 <= found.after["least clearance (m)"]
+    assert 0.95 < found.after["peak acceleration / its limit"] <= 1
+
+
+def test_a_collision_at_the_start_is_refused(monkeypatch):
+    monkeypatch.setattr(trajectory_design, "ITERATIONS", 3)
+    with pytest.raises(PostcaptureError, match="keeps the tip clear"):
+        design(three_joints(3.0), starts=1)
+
+
+def test_envisat_pulses_halve_the_bound_and_the_filter_follows(tmp_path):
+    found = design(out=tmp_path / "designed.toml", starts=1)
+    bound = found.after["bound on targetMass"]
+    assert bound < 0.5 * 2.4 and found.before["bound on targetMass"] == pytest.approx(2.4, rel=0.05)
+    result = run(found.path)
+    torque = result["torque"][:-1]
+    assert abs(torque).sum(axis=1).max() <= 5 and abs(torque).sum() * 0.1 <= 120 + 1e-9
+    np.testing.assert_allclose(torque.sum(axis=0), 0, atol=1e-9)
+    for name in ("armAngle", "targetPanelAngle", "chaserPanelAngle"):
+        assert abs(result[name]).max() <= found.limits["peak deflection"]
+    mass = result.summary["parameters"]["targetMass"]
+    assert mass["sigma"] == pytest.approx(bound, rel=0.3) and mass["within_3sigma"]
+
+
+def test_pulses_find_a_users_own_resonance_and_respect_the_deflection(spring):
+    free = design(spring, max_deflection=100, starts=1, out=spring.parent / "sub/free.toml")
+    push = run(free.path)["push"]
+    frequencies = np.fft.rfftfreq(4096, 0.1) * 2 * np.pi
+    assert frequencies[np.argmax(abs(np.fft.rfft(push, 4096)))] == pytest.approx(2, abs=0.15)
+
+    held = design(spring, max_deflection=0.5, starts=1)
+    assert 0.45 < abs(run(held.scenario)["angle"]).max() <= 0.5
+    assert free.after["bound on stiffness"] < held.after["bound on stiffness"]
+
+
+def test_interrupt_keeps_the_best_so_far(spring):
+    def progress(_):
+        raise KeyboardInterrupt
+
+    found = design(spring, max_deflection=100, out=spring.with_name("out.toml"), progress=progress)
+    assert found.partial and found.path.exists()
+    assert found.after["bound on stiffness"] < found.before["bound on stiffness"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "message"),
+    [
+        ({}, {"max_torque": -1}, "must be positive"),
+        ({}, {"starts": 0}, "at least 1"),
+        ({}, {"deflections": ["angel"]}, "Did you mean 'angle'"),
+        ({"manoeuvre.push": []}, {}, "give --max-torque"),
+        ({"estimator.parameters": False}, {}, "nothing to design for"),
+    ],
+)
+def test_bad_requests_get_a_message(spring, changes, options, message):
+    with pytest.raises(PostcaptureError, match=message):
+        design(load_scenario(spring).changed(changes), **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("inertia-regression", {}, "not for 'inertia-regression'"),
+        ("known-load", {"max_torque": 5}, "do not apply"),
+        ("known-momentum", {}, r"needs the table \[limits\]"),
+    ],
+)
+def test_scenarios_that_cannot_be_designed_so(name, options, message):
+    with pytest.raises(PostcaptureError, match=message):
+        design(name, **options)
+
+
+def test_an_existing_file_is_kept(spring):
+    with pytest.raises(PostcaptureError, match="already exists"):
+        design(spring, out=spring)
+    assert spring.read_text() == SCENARIO
