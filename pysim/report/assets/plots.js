@@ -59,7 +59,7 @@
 
   function axisLayout(text, logarithmic) {
     return {
-      title: { text, standoff: 8, font: FONT },
+      title: text ? { text, standoff: 8, font: FONT } : {},
       type: logarithmic ? "log" : "linear",
       gridcolor: "#edf1f6",
       zerolinecolor: "#d5dce7",
