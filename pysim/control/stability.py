@@ -10,10 +10,6 @@ USABLE_FRACTION = 0.8
 RINGING_FRACTION = 0.5
 
 
-class StepTooLongError(PostcaptureError):
-    """The sampled loop would be unstable, or too close to it."""
-
-
 def longest_stable_step(damping: float, stiffness: float = 0.0) -> float:
     """Return the step beyond which x'' = -stiffness x - damping x', held, diverges (Jury's test).
 
@@ -34,7 +30,7 @@ def check_step(step: float, limits: Mapping[str, float]) -> list[str]:
         return []
     advice = f"Use a step of at most {_rounded_down(RINGING_FRACTION * limit):g} s, or lower gains."
     if step >= USABLE_FRACTION * limit:
-        raise StepTooLongError(
+        raise PostcaptureError(
             f"step: {step:g} s is too long for {gains}: with commands held over a step, the loop "
             f"is unstable from {limit:.3g} s on. {advice}"
         )

@@ -6,7 +6,6 @@ import pytest
 from postcapture.errors import PostcaptureError
 from pysim.control.detumble.controller import DetumbleController
 from pysim.control.detumble.schema import ControllerSpec
-from pysim.control.stability import StepTooLongError
 from pysim.running import run
 from pysim.scenario.files import load_scenario
 from tests.modelica.mujoco_stack import MujocoStack, Stack
@@ -67,10 +66,11 @@ def test_the_recorded_pulses_move_mujoco_the_same_way(result):
 
 
 def test_the_controller_follows_the_estimate_and_not_the_truth():
-    """Blind sensors leave the estimate at rest, so nothing fires while the stack tumbles."""
-    blind = {f"sensors.{name}.outages": [[0, 9]] for name in ("starTracker", "gyro")}
+    """While the sensors are blind the estimate is at rest, and nothing fires."""
+    blind = {f"sensors.{name}.outages": [[0, 1]] for name in ("starTracker", "gyro")}
     result = run_changed({"duration": 3, "estimator.attitude.guess": [0, 0, 0, 1], **blind})
-    assert not result["torque"].any()
+    assert not result["torque"][:10].any()
+    assert np.abs(result["torque"][10:]).max(axis=1).min() == 20
     assert "NOT at rest" in result.headline
 
 
@@ -89,17 +89,17 @@ def test_the_pulses_add_up_to_the_demand():
 
 
 @pytest.mark.parametrize(
-    ("changes", "error", "message"),
+    ("changes", "message"),
     [
-        ({"step": 0.5}, StepTooLongError, "rate_gain"),
-        ({"controller.rate_gain": 1e6}, StepTooLongError, "rate_gain"),
-        ({"controller.momentum_gain": 30}, StepTooLongError, "momentum_gain"),
-        ({"estimator.name": "gyro-mekf"}, PostcaptureError, "has no model"),
-        ({"controller.vernier_torque": 30}, PostcaptureError, "vernier_torque"),
+        ({"step": 0.5}, "too long.*rate_gain"),
+        ({"controller.rate_gain": 1e6}, "too long.*rate_gain"),
+        ({"controller.momentum_gain": 30}, "too long.*momentum_gain"),
+        ({"estimator.name": "gyro-mekf"}, "has no model"),
+        ({"controller.vernier_torque": 30}, "vernier_torque"),
     ],
 )
-def test_bad_scenarios_are_refused_before_the_run(changes, error, message):
+def test_bad_scenarios_are_refused_before_the_run(changes, message):
     steps = []
-    with pytest.raises(error, match=message):
+    with pytest.raises(PostcaptureError, match=message):
         run_changed(changes, progress=steps.append)
     assert not steps

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from postcapture.errors import PostcaptureError
-from pysim.control.stability import StepTooLongError
 from pysim.running import run
 from pysim.scenario.files import load_scenario
 
@@ -127,7 +126,7 @@ def test_the_threshold_keeps_noise_from_firing_the_thrusters():
 )
 def test_a_step_too_long_is_refused_before_the_run(changes, blamed):
     steps = []
-    with pytest.raises(StepTooLongError, match=blamed):
+    with pytest.raises(PostcaptureError, match=f"^momentum-dumping: step: .* too long.*{blamed}"):
         run_changed(changes, progress=steps.append)
     assert not steps
 

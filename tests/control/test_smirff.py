@@ -7,7 +7,6 @@ from scipy.spatial.transform import Rotation
 from fmus.export import export_fmu
 from fmus.stepper import open_stepper
 from postcapture.errors import PostcaptureError
-from pysim.control.stability import StepTooLongError
 from pysim.running import run
 from pysim.scenario.files import load_scenario
 
@@ -169,17 +168,17 @@ def test_thrusters_act_as_the_ideal_torque_and_use_propellant(ideal_slew):
 
 
 @pytest.mark.parametrize(
-    ("changes", "error", "message"),
+    ("changes", "message"),
     [
-        ({"step": 0.1}, StepTooLongError, "rate_gain"),
-        ({"joints.position_gain": 1e4}, StepTooLongError, "position_gain"),
-        ({"attitude.natural_frequency": 100}, StepTooLongError, "natural_frequency"),
-        ({"joints.travel": [1, 2]}, PostcaptureError, "has 10 joints"),
-        ({"joints.counter_rotating": [0]}, PostcaptureError, "no joint 0"),
+        ({"step": 0.1}, "too long.*rate_gain"),
+        ({"joints.position_gain": 1e4}, "too long.*position_gain"),
+        ({"attitude.natural_frequency": 100}, "too long.*natural_frequency"),
+        ({"joints.travel": [1, 2]}, "has 10 joints"),
+        ({"joints.counter_rotating": [0]}, "no joint 0"),
     ],
 )
-def test_bad_scenarios_are_refused_before_the_run(changes, error, message):
+def test_bad_scenarios_are_refused_before_the_run(changes, message):
     steps = []
-    with pytest.raises(error, match=message):
+    with pytest.raises(PostcaptureError, match=message):
         run_changed("smirff-hold", changes, progress=steps.append)
     assert not steps

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from pysim.control.stability import StepTooLongError, check_step, longest_stable_step
+from postcapture.errors import PostcaptureError
+from pysim.control.stability import check_step, longest_stable_step
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -20,7 +21,7 @@ def test_the_limit_is_where_a_held_double_integrator_turns_unstable(seed):
 
 def test_the_tightest_loop_is_named_with_a_step_that_passes():
     limits = {"slow": longest_stable_step(16), "fast": longest_stable_step(20.28)}
-    with pytest.raises(StepTooLongError, match=r"fast.*0\.0986 s.*at most 0\.049 s"):
+    with pytest.raises(PostcaptureError, match=r"fast.*0\.0986 s.*at most 0\.049 s"):
         check_step(0.1, limits)
     assert "ring" in check_step(0.06, limits)[0]
     assert check_step(0.049, limits) == []

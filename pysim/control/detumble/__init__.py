@@ -9,6 +9,7 @@ from pysim.estimation.estimator import estimator_setup
 from pysim.estimation.plant import prepare_plant
 from pysim.results.result import Result
 from pysim.scenario.kinds import Progress
+from pysim.scenario.validation import blaming
 
 SCHEMA = DetumbleScenario
 
@@ -19,9 +20,9 @@ def simulate(scenario: DetumbleScenario, *, seed: int, progress: Progress) -> Re
     setup, plant = estimator_setup(scenario, ["torque"]), prepare_plant(scenario, ["torque"])
     attitude = setup.problem.attitude
     assert attitude is not None, "the schema requires it"
-    with setup.open_model(plant.model) as true_model:
+    with blaming(scenario.origin), setup.open_model(plant.model) as true_model:
         limit = stability_limit(true_model, attitude, scenario.controller, scenario.step)
-    warnings = check_step(scenario.step, {"controller.rate_gain and momentum_gain": limit})
+        warnings = check_step(scenario.step, {"controller.rate_gain and momentum_gain": limit})
     controller = DetumbleController(scenario.controller, list(plant.factors.values()))
     with setup.open() as (estimator, model):
         cosimulation = Cosimulation(scenario, plant, setup, estimator, seed=seed, closed_loop=True)

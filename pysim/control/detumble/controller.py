@@ -21,6 +21,7 @@ from pysim.control.detumble.schema import ControllerSpec
 from pysim.control.stability import RINGING_FRACTION
 
 MOMENTUM = tuple(f"angularMomentum[{axis}]" for axis in (1, 2, 3))
+VERNIER_OVERLOAD = 10.0
 SCAN_RATIO, SCAN_POINTS = 1.03, 100
 
 
@@ -28,7 +29,7 @@ class DetumbleController(Block):
     """Reads estimates; fires each axis for whole steps, so that the impulse follows the demand.
 
     One pulse of the main thrusters shakes the chaser far more than the rate to be reached. So the
-    verniers take over for good once they can supply the momentum term alone. The `torque` that
+    verniers take over once they can supply the momentum term alone. The `torque` that
     they deliver is the `command` times `efficiency`, which the control law does not know.
     """
 
@@ -45,7 +46,10 @@ class DetumbleController(Block):
         spec = self._spec
         to_inertial = Rotation.from_quat(inputs["q"]).as_matrix()
         braking = -spec.momentum_gain * inputs["angularMomentum"] @ to_inertial
-        if self.handover_time is None and np.linalg.norm(braking) < spec.vernier_torque:
+        load = np.linalg.norm(braking) / spec.vernier_torque
+        if load > VERNIER_OVERLOAD:
+            self.handover_time = None  # as when the first estimates were blind to the tumble
+        elif load < 1 and self.handover_time is None:
             self.handover_time = time
         level = spec.main_torque if self.handover_time is None else spec.vernier_torque
         demand = braking - spec.rate_gain * inputs["w"]

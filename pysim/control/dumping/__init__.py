@@ -12,6 +12,7 @@ from pysim.estimation.manoeuvre import Pulse
 from pysim.master import Master
 from pysim.results.result import Result
 from pysim.scenario.kinds import Progress
+from pysim.scenario.validation import blaming
 from pysim.sensors import white_noise_sensor
 
 SCHEMA = DumpingScenario
@@ -19,8 +20,8 @@ SCHEMA = DumpingScenario
 
 def simulate(scenario: DumpingScenario, *, seed: int, progress: Progress) -> Result:
     """Push the end effector, and let the controller answer."""
-    plant = scenario.prepare_plant()
-    with RobotModel(scenario.prepare_model()) as model:
+    known, plant = scenario.prepare_model(), scenario.prepare_plant()
+    with blaming(scenario.origin), RobotModel(known) as model:
         controller = DumpingController(model, scenario)
         master = Master(scenario.step)
         master.add("plant", plant)

@@ -9,16 +9,17 @@ from pysim.control.smirff.schema import SmirffScenario
 from pysim.master import Master
 from pysim.results.result import Result
 from pysim.scenario.kinds import Progress
+from pysim.scenario.validation import blaming
 
 SCHEMA = SmirffScenario
 
 
 def simulate(scenario: SmirffScenario, *, seed: int, progress: Progress) -> Result:
     """Fly the manoeuvre. Nothing in it is random."""
-    plant = scenario.prepare_plant()
+    known, plant = scenario.prepare_model(), scenario.prepare_plant()
     master = Master(scenario.step)
     master.add("plant", plant)
-    with RobotModel(scenario.prepare_model(), MEASURED) as model:
+    with blaming(scenario.origin), RobotModel(known, MEASURED) as model:
         attitude = AttitudeController(model, scenario.attitude) if scenario.attitude else None
         joints = JointController(model, scenario.joints, [attitude.actuator] if attitude else [])
         master.add("joints", joints)
