@@ -34,7 +34,11 @@ def campaign_result(records: Sequence[Record], *, requested: int) -> Result:
         for name, entry in summary.get("parameters", {}).items()
     }
     completed = len(records) - len(failures)
+    estimator = next(
+        (summary["estimator"] for summary in summaries if "estimator" in summary), None
+    )
     summary: dict[str, Any] = {
+        "estimator": estimator,
         "runs": {"requested": requested, "completed": completed, "failed": len(failures)},
         "failures": failures,
         "parameters": {
@@ -53,7 +57,8 @@ def campaign_result(records: Sequence[Record], *, requested: int) -> Result:
     return Result(
         columns | {key: values for key, values in figures.items() if key not in columns},
         summary,
-        headline=f"{completed} of {requested} runs completed.",
+        headline=f"{completed} of {requested} runs completed"
+        + (f" with {estimator}." if isinstance(estimator, str) else "."),
         quantities=[
             *(_quantity(name, entry) for name, entry in summary["parameters"].items()),
             *(
@@ -117,16 +122,22 @@ def _warnings(records: Sequence[Record], checks: Sequence[Check]) -> Iterator[st
         yield f"The run of seed {record['seed']} failed and is left out: {record['error']}"
     if len(failures) > FAILURES_SHOWN:
         yield f"{len(failures)} runs failed in all; summary.json lists them."
-    warned = [record for record in records if record.get("summary", {}).get("warnings")]
-    if warned:
-        first = warned[0]
-        yield (
-            f"{len(warned)} of {len(records)} runs gave warnings. "
-            f"Seed {first['seed']}: {' '.join(first['summary']['warnings'])}"
-        )
+    yield from _run_warnings([record for record in records if "summary" in record])
     for check in checks:
         if check.passed is False:
             yield f"The runs are not consistent as a whole. {check.label}: {check.detail}."
+
+
+def _run_warnings(records: Sequence[Record]) -> Iterator[str]:
+    """Give what all runs say once, so that it does not bury what only some of them say."""
+    said = {record["seed"]: record["summary"].get("warnings", []) for record in records}
+    first: list[str] = next(iter(said.values()), [])
+    common = [text for text in first if all(text in texts for texts in said.values())]
+    yield from (f"In every run: {text}" for text in common)
+    own = {seed: [text for text in texts if text not in common] for seed, texts in said.items()}
+    if seeds := [seed for seed, texts in own.items() if texts]:
+        example = " ".join(own[seeds[0]])
+        yield f"{len(seeds)} of {len(said)} runs gave warnings. Seed {seeds[0]}: {example}"
 
 
 def _plots(seeds: Any, parameters: Parameters, units: Mapping[str, str]) -> Iterator[Plot]:
@@ -156,5 +167,3 @@ def _tables(summary: Mapping[str, Any]) -> Iterator[Table]:
     yield Table("Failed runs", ["seed", "cause"], rows)
     rows = [[label, count] for label, count in summary["failed_checks"].items()]
     yield Table("The runs' own checks", ["check", "runs that failed it"], rows)
-    rows = [[key, *entry.values()] for key, entry in summary["statistics"].items()]
-    yield Table("Other figures", ["figure", "mean", "std", "min", "max"], rows)

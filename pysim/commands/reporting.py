@@ -56,7 +56,8 @@ def conclude(result: "Result") -> int:
     from pysim.cli import INTERRUPTED as INTERRUPTED_STATUS
     from pysim.results.partial import INTERRUPTED
 
-    text = f"{result!r}\nSaved in {result.folder}; open report.html there."
+    saved = f"\nSaved in {result.folder}; open report.html there." if result.folder else ""
+    text = f"{result!r}{saved}"
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding))
     if result.partial is None:

@@ -43,3 +43,12 @@ def test_the_checks_tell_a_sound_filter_from_an_overconfident_one(spread, nis, p
     result = result_of(np.random.default_rng(0).normal(0, spread, 100), nis=nis)
     assert [check.passed for check in result.checks] == passed
     assert any("not consistent" in text for text in result.warnings) != all(passed)
+
+
+def test_a_warning_of_every_run_does_not_bury_that_of_one():
+    said = [["Approximate."], ["Approximate.", "At its bound."], ["Approximate."]]
+    records = [{"seed": seed, "summary": {"warnings": texts}} for seed, texts in enumerate(said)]
+    assert campaign_result(records, requested=3).warnings == [
+        "In every run: Approximate.",
+        "1 of 3 runs gave warnings. Seed 1: At its bound.",
+    ]
