@@ -11,7 +11,7 @@ from fmus.instance_buffers import Array
 
 _TOLERANCE = 1e-4
 # No one step suits every entry, so the best of these is taken.
-_RELATIVE_STEPS = (1e-4, 1e-6, 1e-8)
+_RELATIVE_STEPS = (1e-3, 1e-4, 1e-6, 1e-8)
 _MAX_COLUMNS = 200
 
 
@@ -26,6 +26,13 @@ def directional_derivatives(job: Job) -> Outcome:
         if trial.has_ended:
             trial.restart()
         return _Comparison(trial).outcome()
+
+
+def _steadiest(central: Array) -> tuple[Array, Array]:
+    """Return each entry at the step where it changes least with the step, and that change."""
+    changes = np.nan_to_num(np.abs(np.diff(central, axis=0)), nan=np.inf, posinf=np.inf)
+    choice = changes.argmin(axis=0)[None]
+    return np.take_along_axis(central, choice, axis=0)[0], changes.min(axis=0)
 
 
 class _Comparison:
@@ -51,24 +58,28 @@ class _Comparison:
     def outcome(self) -> Outcome:
         if not (self.knowns and self.unknowns):
             return "skip", "There is nothing continuous to differentiate."
-        seeds = np.diag(self.sizes)[self.columns]
+        centre = self._evaluate(self.point)
+        if self.instance.interface == "co_simulation":
+            # It may put off what is set until the next step, as Dymola does with inputs.
+            self.columns = self.columns[[self._responds(i, centre) for i in self.columns]]
+            if not len(self.columns):
+                return "skip", "The FMU updates nothing between steps, so nothing can be compared."
+        seeds = np.array([self._seed(column) for column in self.columns])
         # A last, mixed seed exposes an FMU that heeds only one of a seed's entries.
         seeds = np.vstack([seeds, np.cos(np.arange(1, len(seeds) + 1)) @ seeds])
-        centre = self._evaluate(self.point)
+        self._evaluate(self.point)
         claimed = np.column_stack(
             [self.instance.directional_derivative(self.unknowns, self.knowns, s) for s in seeds]
         )
         estimates = np.stack([self._slopes(seed, centre) for seed in seeds], axis=-1)
-        if self.instance.interface == "co_simulation" and claimed.any() and not estimates.any():
-            return "skip", "The FMU updates nothing between steps, so there is no way to compare."
-        distances = np.nan_to_num(np.abs(estimates - claimed), nan=np.inf, posinf=np.inf)
-        nearest = np.take_along_axis(estimates, distances.argmin(axis=0)[None], axis=0)[0]
+        best, doubt = _steadiest(estimates[::3])
         # An entry is judged by its own size, unless it vanishes beside its row or in rounding.
-        floor = 1e-3 * np.abs(nearest).max(axis=1) + 1e-7 * np.abs(centre) + 1e-12
-        scale = np.abs(nearest) + floor[:, None]
-        errors = np.nan_to_num(distances.min(axis=0) / scale, nan=np.inf, posinf=np.inf)
+        floor = 1e-3 * np.abs(best).max(axis=1) + 1e-7 * np.abs(centre) + 1e-12
+        scale = np.abs(best) + floor[:, None] + 3.0 * doubt / _TOLERANCE
+        distances = np.fmin.reduce(np.abs(estimates - claimed))
+        errors = np.nan_to_num(distances / scale, nan=np.inf, posinf=np.inf)
         if errors.max() > _TOLERANCE:
-            return "fail", self._describe_worst(errors, claimed, estimates[3])
+            return "fail", self._describe_worst(errors, claimed, best)
         undeclared = (np.abs(claimed) > _TOLERANCE * scale)[:, :-1] & ~self._declared_pattern()
         for row, column in np.argwhere(undeclared):
             return "fail", (
@@ -78,7 +89,7 @@ class _Comparison:
         sampled = f" (of {len(self.knowns)})" if len(self.columns) < len(self.knowns) else ""
         return "pass", (
             f"{len(self.unknowns)} x {len(self.columns)}{sampled} entries agree with finite "
-            f"differences within {errors.max():.0e}."
+            "differences."
         )
 
     def _accepts_states(self) -> bool:
@@ -89,6 +100,13 @@ class _Comparison:
             self.trial.restart()
             return False
         return True
+
+    def _seed(self, column: int) -> Array:
+        return np.where(np.arange(len(self.knowns)) == column, self.sizes, 0.0)
+
+    def _responds(self, column: int, centre: Array) -> bool:
+        moved = self._evaluate(self.point + _RELATIVE_STEPS[0] * self._seed(column))
+        return not np.array_equal(moved, centre)
 
     def _evaluate(self, point: Array) -> Array:
         if self.states:

@@ -107,7 +107,8 @@ def nominals(fmu: Fmu, names: tuple[str, ...]) -> Array:
 def offsets(fmu: Fmu, names: tuple[str, ...], values: Array) -> Array:
     """Return changes of about 1% of each value's size, no two alike, within declared bounds."""
     shares = 0.005 + 0.01 * (np.arange(1, len(names) + 1) * _GOLDEN_RATIO % 1.0)
-    changes: Array = shares * np.maximum(np.abs(values), nominals(fmu, names))
+    changes: Array = np.maximum(np.abs(values), nominals(fmu, names))
+    changes *= shares
     declared = {variable.name: variable for variable in fmu.xml.modelVariables}
     for index, name in enumerate(names):
         variable = declared.get(name) or declared[name.rpartition("[")[0]]

@@ -16,7 +16,7 @@ enum { OK = 0, ERROR = 3 };
 
 typedef struct {
     char fault[64];
-    double time, value[COUNT], solver_state[2];
+    double time, value[COUNT], solver_state[2], next_input;
     int steps, is_cosimulation;
 } Model;
 
@@ -86,7 +86,8 @@ EXPORT int fmi2GetReal(Model *m, const unsigned *references, size_t count, doubl
 EXPORT int fmi2SetReal(Model *m, const unsigned *references, size_t count, const double *values) {
     for (size_t i = 0; i < count; i++) {
         if (FAULT("refuses-states") && m->steps && references[i] <= V) return ERROR;
-        m->value[references[i]] = values[i];
+        if (FAULT("late-inputs") && references[i] == U) m->next_input = values[i];
+        else m->value[references[i]] = values[i];
     }
     return OK;
 }
@@ -107,6 +108,7 @@ EXPORT int fmi2DoStep(Model *m, double time, double step) {
     for (volatile int hangs = FAULT("hangs"); hangs;) continue;
     if (m->steps && FAULT("ignores-states")) memcpy(x, m->solver_state, sizeof m->solver_state);
     if (m->steps && FAULT("ignores-one-state")) x[1] = m->solver_state[1];
+    if (FAULT("late-inputs")) m->value[U] = m->next_input;
     m->time = time + step;
     if (FAULT("euler")) {
         evaluate(m);

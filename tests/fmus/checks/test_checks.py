@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fmus.checks import CHECKS, run_checks
+from fmus.export import export_fmu
 from tests.fmus.checks.faulty import CO_SIMULATION, MODEL_EXCHANGE, faulty_fmu
 
 ONLY_CO_SIMULATION = [(MODEL_EXCHANGE, "")]
@@ -90,6 +91,12 @@ def test_an_fmu_that_admits_to_its_globals_passes(tmp_path):
     assert "copy of the binary" in finding.message
 
 
+def test_co_simulation_may_put_off_inputs_until_the_next_step(tmp_path):
+    report = run_checks(faulty_fmu(tmp_path, "late-inputs", edits=ONLY_CO_SIMULATION))
+    assert objections(report) == {}
+    assert report["directional-derivatives"].message.startswith("3 x 2 (of 3) entries agree")
+
+
 def test_an_fmu_at_rest_earns_no_pass(tmp_path):
     report = run_checks(faulty_fmu(tmp_path, "at-rest"))
     for check in ("interfaces-agree", "rollback", "reset", "independent-instances"):
@@ -108,3 +115,18 @@ def test_a_damaged_archive_is_a_finding(tmp_path):
     for length in np.random.default_rng(0).integers(len(whole) - 30, size=10):
         path.write_bytes(whole[:length])
         assert objections(run_checks(path)) == {"schema": "fail"}
+
+
+def test_rounding_noise_in_a_large_model_is_no_objection():
+    report = run_checks(export_fmu("PostCapture.Missions.EnvisatStack"), time_limit=600)
+    assert [str(f) for f in report.findings[:-1] if f.status != "pass"] == []
+
+
+def test_every_check_runs_on_fmi_3(tmp_path):
+    source = tmp_path / "Lag.mo"
+    source.write_text(
+        "model Lag input Real u; output Real y; Real x(start = 1, fixed = true); "
+        "equation der(x) = u - x^3; y = x*u; end Lag;"
+    )
+    report = run_checks(export_fmu("Lag", source=source, fmi_version=3))
+    assert [str(f) for f in report.findings[:-1] if f.status != "pass"] == []
