@@ -79,7 +79,10 @@ class Regression:
 
 
 def track_inertia(method: InertiaMethod, log: SlewLog) -> list[list[InertiaEstimate]]:
-    """Return the growing estimate for each stretch between captures; empty if it is too short."""
+    """Return the growing estimate for each stretch between captures, up to the last with one.
+
+    A stretch that is too short has none.
+    """
     motion = smooth(log, method.window)
     interval = max(SAMPLES_PER_WINDOW // 4, len(motion.time) // HISTORY_POINTS)
     stretches = []
@@ -88,11 +91,12 @@ def track_inertia(method: InertiaMethod, log: SlewLog) -> list[list[InertiaEstim
         part = _rows(motion, (motion.time > start + margin) & (motion.time < stop - margin))
         ends = range(len(part.time), SAMPLES_PER_WINDOW - 1, -interval)[::-1]
         stretches.append(_track(method, part, ends) if ends else [])
-    if not stretches[-1]:
-        place = "after the last capture" if method.captures else "in the log"
+    while stretches and not stretches[-1]:
+        stretches.pop()
+    if not stretches:
         raise PostcaptureError(
-            f"there is too little data {place}: the regression needs two windows "
-            f"({2 * method.window:g} s) without gaps"
+            f"there is too little data: the regression needs two windows "
+            f"({2 * method.window:g} s) without a gap or a capture"
         )
     return stretches
 

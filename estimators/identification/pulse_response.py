@@ -8,6 +8,7 @@ from scipy import linalg
 
 from estimators.model import Array, Model
 from estimators.problem import Problem, Sensor
+from postcapture.errors import PostcaptureError
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,19 +28,20 @@ class PulseResponse:
 def pulse_response(
     model: Model,
     problem: Problem,
+    start: Array,
     inputs: Sequence[int],
     watched: Sequence[str],
     timing: Array,
     hold: int,
 ) -> PulseResponse:
-    """Linearise at the start, with the parameters at their guesses. `timing` is evenly spaced."""
+    """Linearise at `start`, with the parameters at their guesses. `timing` is evenly spaced."""
     step, guesses = float(timing[1] - timing[0]), {p.name: p for p in problem.parameters}
     parameters = np.array([guesses[name].value for name in model.parameter_names])
     measured = [model.output_names.index(name) for name in problem.measured_outputs]
     noise = np.concatenate([_output_sigmas(sensor) for sensor in problem.sensors])
 
     def response(values: Array) -> Array:
-        return _unit_pulse(model, values, list(inputs), step, len(timing), hold)
+        return _unit_pulse(model, start, values, list(inputs), step, len(timing), hold)
 
     nominal, sensitivities = response(parameters), []
     for parameter in problem.parameters:
@@ -62,10 +64,16 @@ def _output_sigmas(sensor: Sensor) -> Array:
 
 
 def _unit_pulse(
-    model: Model, parameters: Array, inputs: list[int], step: float, steps: int, hold: int
+    model: Model,
+    start: Array,
+    parameters: Array,
+    inputs: list[int],
+    step: float,
+    steps: int,
+    hold: int,
 ) -> Array:
     count = len(model.state_names)
-    model.set_point(0.0, model.initial_state(), np.zeros(len(model.input_names)), parameters)
+    model.set_point(0.0, start, np.zeros(len(model.input_names)), parameters)
     by_input, observation = model.input_jacobian()[:, inputs], model.output_jacobian()[:, :count]
     generator = np.zeros((count + len(inputs),) * 2)
     generator[:count] = np.hstack([model.state_jacobian()[:, :count], by_input[:count]])
@@ -75,4 +83,9 @@ def _unit_pulse(
         on = index < hold
         outputs.append(observation @ state + on * by_input[count:])
         state = transition @ state + on * drive
+        if not np.abs(state).max(initial=0.0) < 1e30:
+            raise PostcaptureError(
+                "the model's linear response at its start grows without bound, or is undefined, "
+                "so no pulses can be planned on it"
+            )
     return np.array(outputs)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import astuple, dataclass, replace
 from itertools import groupby
 from typing import Any
@@ -22,6 +23,7 @@ from pysim.scenario.validation import ScenarioError, blaming
 
 PULSES = 200
 MAX_STEPS = 20_000
+NO_FIND: tuple[dict[str, float], float] = {}, math.inf
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,7 @@ def design_pulses(
     setup = estimator_setup(scenario, list(scenario.manoeuvre))
     watched = _watched(setup, options.deflections)
     setup = replace(setup, outputs=tuple(dict.fromkeys([*setup.outputs, *watched])))
-    with setup.open_model() as model:
-        judge = PulseJudge(scenario, setup, model, name, watched)
+    with closing(PulseJudge(scenario, setup, name, watched)) as judge:
         before, best_cost = judge.figures(judge.current)
         limits = _limits(scenario, judge, options, before)
         named = dict(zip(judge.limited, astuple(limits), strict=False))
@@ -51,15 +52,18 @@ def design_pulses(
             best_cost = math.inf
         best, after = scenario, before
         hold = math.ceil((len(scenario.time) - 1) / PULSES)
-        response = pulse_response(model, setup.problem, judge.columns, watched, scenario.time, hold)
+        with blaming(scenario.origin):
+            response = pulse_response(
+                judge.model, setup.problem, judge.start, judge.columns, watched, scenario.time, hold
+            )
         search = PulseSearch(response, limits, [not p.consider for p in setup.problem.parameters])
         random = np.random.default_rng(scenario.seed)
         with keep_partial() as stop:
             for start in range(starts):
                 tries = [search.optimised(random.normal(size=search.shape)) for _ in range(3)]
                 levels = judge.tamed(min(tries, key=lambda entry: entry[1])[0], hold, limits)
-                figures, cost = judge.figures(judge.held(levels, hold))
-                if cost < best_cost and levels.any():
+                figures, cost = judge.figures(judge.held(levels, hold)) if levels.any() else NO_FIND
+                if cost < best_cost:
                     shapes = _pulses(levels, hold * scenario.step)
                     best = scenario.changed({"manoeuvre": {name: shapes}})
                     after, best_cost = figures, cost
@@ -68,8 +72,9 @@ def design_pulses(
         raise stop.error
     if math.isinf(best_cost):
         raise ScenarioError(
-            f"{scenario.origin}: no pulses were found that keep these limits and tell anything. "
-            "The design starts from the model's linear response, which must depend on the unknowns."
+            f"{scenario.origin}: no pulses of zero net impulse were found that keep the limits and "
+            f"the model's valid range. A design needs a model that can rest with '{name}' at zero, "
+            "and whose linear response there depends on the unknowns."
         )
     notes = ["No better pulses were found, so the scenario keeps its own."] * (best is scenario)
     return Design(

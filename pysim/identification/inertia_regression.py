@@ -53,11 +53,12 @@ def simulate(scenario: InertiaRegressionScenario, *, seed: int, progress: Progre
         recording["schedule.force"] if scenario.manoeuvre.force else None,
         recording["accelerometer.measured"] + accelerometer.bias if accelerometer else None,
     )
-    reached = [time for time in scenario.estimator.captures if time < log.time[-1]]
     with blamed_on(scenario.origin, recording.error):
-        stretches = track_inertia(replace(scenario.method, captures=reached), log)
+        stretches = track_inertia(scenario.method, log)
     result = regression_result(scenario, log, stretches, stack_properties(plant, log.time))
-    signals = goal.rate[:rows], goal.acceleration[:rows], log.torque
+    has_observer = scenario.controller.observer != "none"
+    observed = recording["controller.observedTorque"] if has_observer else None
+    signals = goal.rate[:rows], goal.acceleration[:rows], log.torque, observed
     result = with_baselines(result, scenario, stretches[-1][-1], log.time, *signals)
     return replace(
         _with_control(result, scenario, goal, recording),

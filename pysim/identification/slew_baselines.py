@@ -8,6 +8,7 @@ import numpy as np
 from estimators.identification.inertia import InertiaEstimate
 from estimators.identification.rigid_body import (
     INERTIA_NAMES,
+    euler_regressor,
     pseudoinverse_inertia,
     published_mass_centre,
 )
@@ -27,8 +28,12 @@ def with_baselines(
     rate: Array,
     acceleration: Array,
     torque: Array,
+    observed_torque: Array | None = None,
 ) -> Result:
-    """Add the per-sample pseudoinverse on this motion, and the mass centre from the products."""
+    """Add the per-sample pseudoinverse on this motion, and the mass centre from the products.
+
+    With an observer's torque, also add the learner's other form: a correction to the guess.
+    """
     size = np.linalg.norm(acceleration, axis=1)
     # Near zero acceleration the pseudoinverse only magnifies noise, which would hide the rest.
     since = max((when for when in scenario.estimator.captures if when < time[-1]), default=-np.inf)
@@ -40,6 +45,12 @@ def with_baselines(
         "pseudoinverse_inertia": dict(zip(INERTIA_NAMES, mean, strict=True)),
     }
     rows: list[list[str | float | None]] = [["pseudoinverse learner, mean (kg m²)", _text(mean)]]
+    if observed_torque is not None and used.any():
+        motion, guess = (rate[used], acceleration[used]), np.array(scenario.estimator.inertia)
+        excess = euler_regressor(*motion) @ guess - observed_torque[used]
+        correction = pseudoinverse_inertia(*motion, excess).mean(axis=0)
+        baselines["pseudoinverse_correction"] = dict(zip(INERTIA_NAMES, correction, strict=True))
+        rows.append(["pseudoinverse correction, mean (kg m²)", _text(correction)])
     if (mass := scenario.estimator.baseline_mass) is not None:
         centre = published_mass_centre(final.values[:6], mass)
         baselines["mass_centre_from_products"] = [

@@ -20,8 +20,7 @@ LOST = np.sqrt(2.0)
 class SlewController(Block):
     """torque = Phi(w_d, a_d) b + J0 [kp e + kd (w_d - w) + ki integral(e)], or the adaptive law.
 
-    "pid" leaves the first term out. "learning" adds the published correction, the feedforward's
-    excess over the observer's torque, projected by Phi pinv(Phi).
+    The law "pid" leaves the first term out.
     """
 
     def __init__(self, scenario: InertiaRegressionScenario, goal: DesiredMotion) -> None:
@@ -58,8 +57,8 @@ class SlewController(Block):
         self._error = pointing_error(attitude, goal.attitude[row])
         if not self._error @ self._error < LOST**2:
             raise PostcaptureError(
-                f"the controller lost the attitude at t = {time:g} s. Bring estimator.inertia "
-                "nearer to the plant's, or change the controller's gains."
+                "it lost the attitude. Bring estimator.inertia nearer to the plant's, or change "
+                "the controller's gains."
             )
         learner = self._adaptive or self._learner
         inertia = self._prior if learner is None else learner.inertia
@@ -68,7 +67,8 @@ class SlewController(Block):
             self._torque = self._adaptive.torque(self._error, rate, *wanted)
         else:
             self._torque = self._feedback(goal.rate[row] - rate)
-            self._torque += self._feedforward(self._goal_regressor[row], inertia, observed_torque)
+            if self._spec.law == "feedforward":
+                self._torque += self._goal_regressor[row] @ inertia
         return {
             "torque": self._torque,
             "observedRate": rate,
@@ -88,11 +88,3 @@ class SlewController(Block):
     def _feedback(self, rate_error: Array) -> Array:
         proportional, derivative, integral = self._gains
         return proportional @ self._error + derivative @ rate_error + integral @ self._integral
-
-    def _feedforward(self, regressor: Array, inertia: Array, observed_torque: Array) -> Array:
-        if self._spec.law == "pid":
-            return np.zeros(3)
-        torque = regressor @ inertia
-        if self._spec.law == "learning" and regressor.any():
-            torque += regressor @ np.linalg.pinv(regressor, rcond=1e-9) @ (torque - observed_torque)
-        return torque

@@ -1,6 +1,7 @@
 """The summary, checks and plots of an inertia regression."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -39,9 +40,11 @@ def regression_result(
     """Describe the estimates. `truth` has a row for each of the log's, in a simulation."""
     final = stretches[-1][-1]
 
+    def row(estimate: InertiaEstimate) -> int:
+        return int(np.searchsorted(log.time, estimate.time - scenario.estimator.window / 2))
+
     def entries(estimate: InertiaEstimate) -> dict[str, dict[str, Any]]:
-        row = max(0, int(np.searchsorted(log.time, estimate.time)) - 1)
-        true = [None] * len(NAMES) if truth is None else truth[row]
+        true = [None] * len(NAMES) if truth is None else truth[row(estimate)]
         values = zip(NAMES, estimate.values, estimate.sigmas, true, strict=True)
         return {name: parameter_entry(v, s, UNITS[name], t) for name, v, s, t in values}
 
@@ -49,6 +52,11 @@ def regression_result(
     checks, faults = _checks(final)
     if faults:
         mark_unreliable(parameters, NAMES)
+    stale = [
+        f"Too little data follows the capture at {time:g} s: the estimates are from before it."
+        for time in sorted(scenario.estimator.captures)[len(stretches) - 1 :]
+        if time <= log.time[-1]
+    ]
     poor = not checks[0].passed
     summary: dict[str, Any] = {
         "estimator": scenario.estimator.name,
@@ -67,8 +75,8 @@ def regression_result(
         ],
     }
     if truth is not None:
-        error = np.linalg.norm(final.euler.unchecked[:6] - truth[-1, :6])
-        summary["inertia_relative_error"] = error / np.linalg.norm(truth[-1, :6])
+        error = np.linalg.norm(final.euler.unchecked[:6] - truth[row(final), :6])
+        summary["inertia_relative_error"] = error / np.linalg.norm(truth[row(final), :6])
     history = _history(stretches, scenario.estimator.captures)
     columns, units = _columns(log, history)
     return Result(
@@ -77,7 +85,7 @@ def regression_result(
         units=units,
         headline=_headline(final, faults),
         checks=checks,
-        warnings=[_excitation_warning(final)] * poor + faults,
+        warnings=[_excitation_warning(final)] * poor + faults + stale,
         plots=_plots(history, log.time, truth),
     )
 
@@ -95,8 +103,8 @@ def _history(stretches: Sequence[Sequence[InertiaEstimate]], captures: Sequence[
     """Return times, values and sigmas, with nothing known at the start and at each capture."""
     unknown = np.full(len(NAMES), np.nan)
     rows = []
-    for start, stretch in zip([-np.inf, *sorted(captures)], stretches, strict=False):
-        rows += [(start, unknown, unknown), *((e.time, e.values, e.sigmas) for e in stretch)]
+    for start, stretch in zip_longest([-np.inf, *sorted(captures)], stretches):
+        rows += [(start, unknown, unknown), *((e.time, e.values, e.sigmas) for e in stretch or ())]
     time, values, sigmas = map(np.array, zip(*rows, strict=True))
     return time, values, sigmas
 

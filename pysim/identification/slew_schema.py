@@ -97,7 +97,7 @@ class Adaptation(Section):
 class ControllerSpec(Section):
     """The law, and the observer: one name, or one for each axis. "none" means an ideal gyro."""
 
-    law: Literal["pid", "feedforward", "adaptive", "learning"] = "feedforward"
+    law: Literal["pid", "feedforward", "adaptive"] = "feedforward"
     bandwidth: Positive = 2.0
     observer: (
         Literal[Observer, "none"] | Annotated[list[Observer], Field(min_length=3, max_length=3)]
@@ -110,8 +110,6 @@ class ControllerSpec(Section):
     def _parts_fit(self) -> Self:
         if self.use_estimate and self.law != "feedforward":
             raise ValueError("use_estimate: only the law 'feedforward' can use the estimate")
-        if self.law == "learning" and self.observer == "none":
-            raise ValueError("observer: the law 'learning' needs an observer's torque estimate")
         return self
 
 

@@ -156,7 +156,7 @@ def test_forgetting_follows_a_change_that_nobody_announced():
     [
         (TIME[:100], (), "less than the window"),
         (TIME[::100], (), "window to at least 16"),
-        (TIME, (47.0,), "after the last capture"),
+        (TIME[:600], (6.0,), "without a gap or a capture"),
     ],
 )
 def test_too_little_data_is_refused(time, captures, message):

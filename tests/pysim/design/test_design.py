@@ -95,6 +95,21 @@ def test_pulses_find_a_users_own_resonance_and_respect_the_deflection(spring):
     assert free.after["bound on stiffness"] < held.after["bound on stiffness"]
 
 
+def test_pulses_that_take_the_model_out_of_its_range_are_weakened(spring):
+    brittle = SPRING.replace("0.02*rate", "0.02*rate*sqrt(1 - (angle/1.2)^2)")
+    spring.with_name("Spring.mo").write_text(brittle)
+    found = design(spring, max_deflection=100, starts=1)
+    assert found.partial is None and 1 < found.after["peak deflection"] < 1.2
+
+
+def test_a_model_that_cannot_rest_without_input_is_refused(spring):
+    draining = SPRING.replace("0.02*rate", "2*rate*sqrt(angle + 0.1) - 1")
+    spring.with_name("Spring.mo").write_text(draining)
+    steady = load_scenario(spring).changed({"manoeuvre.push": [{"type": "pulse", "value": 1.5}]})
+    with pytest.raises(PostcaptureError, match="can rest with 'push' at zero"):
+        design(steady, starts=1)
+
+
 def test_interrupt_keeps_the_best_so_far(spring):
     def progress(_):
         raise KeyboardInterrupt

@@ -59,6 +59,15 @@ def test_one_slew_is_flagged_and_gives_three_entries(yaw):
     assert "poorly excited" in yaw.warnings[0]
 
 
+def test_the_baseline_learner_sees_only_the_slew_axis(yaw):
+    baselines = yaw.summary["baselines"]
+    learnt = baselines["pseudoinverse_inertia"]
+    assert (learnt["Jxx"], learnt["Jzz"]) == pytest.approx((0, 150), abs=5)
+    # The observer's torque is its own guess times the true acceleration, so nothing is learnt.
+    assert abs(baselines["pseudoinverse_correction"]["Jzz"]) < 5
+    assert baselines["mass_centre_from_products"] == ["undefined"] * 3
+
+
 def test_adaptation_learns_what_the_slews_reveal():
     learnt = run(load_scenario("inertia-regression").changed(IDEAL_ADAPTIVE))
     expected = [89.8, 99.9, 148.8, 10.1, 10.0, -7.4]
@@ -97,6 +106,14 @@ def test_an_unannounced_capture_is_not_passed_in_silence(capture):
     assert result.summary["parameters"]["Jxx"]["status"] == "unreliable"
     assert "estimator.captures" in result.warnings[0]
     assert "accelerometer is not used" in result.warnings[-1]
+
+
+def test_a_log_that_ends_just_after_a_capture_keeps_the_earlier_estimate(capture, tmp_path):
+    lines = (capture.folder / "log.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "cut.csv").write_text("".join(lines[:5300]))
+    result = estimate(tmp_path / "cut.csv", scenario="inertia-regression-capture")
+    assert result.summary["parameters"]["mass"]["value"] == pytest.approx(100, abs=0.5)
+    assert "from before it" in result.warnings[0] and np.isnan(result["estimate.mass"][-1])
 
 
 def test_joined_bodies_match_the_sum_over_their_particles():
