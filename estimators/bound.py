@@ -1,7 +1,7 @@
 """The Cramer-Rao bound: the least error that any estimator can reach on a manoeuvre."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from estimators.history import History
 from estimators.kalman import Design, KalmanFilter
 from estimators.model import Array, Model
-from estimators.problem import Problem
+from estimators.problem import Attitude, Problem
 from estimators.sensors import Prediction
+from estimators.system import System
 from estimators.uncertainty import Innovation
 
 # Information below this, in units of the prior's, cannot be told from numerical error.
@@ -50,32 +51,42 @@ def cramer_rao_bound(
     inputs: ArrayLike,
     *,
     sampled: Mapping[str, ArrayLike] | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Bound:
     """Return the bound along the motion that the problem's first guesses and `inputs` produce.
 
-    `inputs` has a row for each time. `sampled` may say for a sensor at which of the times it
-    measures; by default at all. The uncertain start, sensor biases, process noise and consider
-    parameters all count against the bound, and the priors of those stay in force.
+    `inputs` has a row for each time. `sampled` may give, for a sensor, the chance that it measures
+    at each time; by default it always does. The uncertain start, sensor biases, process noise and
+    consider parameters all count against the bound, and the priors of those stay in force.
     """
     times = np.asarray(times, dtype=float)
-    gaps = np.column_stack(
-        [
-            np.where(
-                np.broadcast_to((sampled or {}).get(sensor.name, True), times.shape), 0, np.nan
-            )
-            for sensor in problem.sensors
-            for _ in sensor.outputs
-        ]
-    )
+    gaps = np.zeros((len(times), len(problem.sensors)))
+    for column, sensor in enumerate(problem.sensors):
+        chances = np.broadcast_to((sampled or {}).get(sensor.name, 1.0), times.shape)
+        # Random drop-outs are spread evenly, which gives the information that is expected.
+        gaps[np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) == 0, column] = np.nan
+    gaps = np.repeat(gaps, [len(sensor.outputs) for sensor in problem.sensors], axis=1)
     free = [dataclasses.replace(parameter, consider=False) for parameter in problem.parameters]
+    problem = dataclasses.replace(problem, attitude=_with_value(model, problem))
     design = Design(name="bound", parameters="joint", multiplicative=True, second_order=False)
     analysis = _Analysis(
         design, model, dataclasses.replace(problem, parameters=free, gate=None), record=True
     )
     rows = np.asarray(inputs, dtype=float).reshape(len(times), len(model.input_names))
-    for time, row, gap in zip(times.tolist(), rows, gaps, strict=True):
+    for done, (time, row, gap) in enumerate(zip(times.tolist(), rows, gaps, strict=True), 1):
         analysis.step(time, row, gap)
+        if progress is not None:
+            progress(done / len(times))
     return _summarise(problem, analysis.history())
+
+
+def _with_value(model: Model, problem: Problem) -> Attitude | None:
+    """With no measurement to start from, an attitude without a value is the model's own."""
+    if problem.attitude is None or problem.attitude.value is not None:
+        return problem.attitude
+    system = System(model, problem)
+    start = system.first_guess()[0][system.places(problem.attitude.states)]
+    return dataclasses.replace(problem.attitude, value=start.tolist())
 
 
 def _summarise(problem: Problem, motion: History) -> Bound:

@@ -102,8 +102,8 @@ def _warnings(
             warnings.append(f"{sensor} gave no measurement.")
         elif rejected.sum() > 1:
             warnings.append(
-                f"{rejected.sum()} of {rejected.size} samples of {sensor} were rejected as outliers,"
-                f" between {times[rejected][0]:g} and {times[rejected][-1]:g} s."
+                f"{rejected.sum()} of {rejected.size} samples of {sensor} were rejected as"
+                f" outliers, between {times[rejected][0]:g} and {times[rejected][-1]:g} s."
             )
     return warnings
 

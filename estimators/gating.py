@@ -38,14 +38,21 @@ class Gatekeeper:
             sample = sample.rows(np.flatnonzero(present))
             whitened = solve_lower(cholesky(sample.covariance()), sample.residual)
             if whitened @ whitened <= self._limits[len(whitened) - 1]:
-                self._streaks.pop(name, None)
-                if (samples_left := self._probation.pop(name, 0) - 1) > 0:
-                    self._probation[name] = samples_left
+                self._accept(name)
                 continue
             rejected[span] = present
             streak = self._streaks.setdefault(name, deque(maxlen=self._patience))
             streak.append(innovation.residual[span] / np.sqrt(innovation.noise.diagonal()[span]))
         return rejected
+
+    def _accept(self, name: str) -> None:
+        # One sample undoes only one rejection: an oscillating error passes the gate now and then.
+        if len(self._streaks.get(name, ())) > 1:
+            self._streaks[name].popleft()
+        else:
+            self._streaks.pop(name, None)
+        if (samples_left := self._probation.pop(name, 0) - 1) > 0:
+            self._probation[name] = samples_left
 
     def take_locked_out(self) -> list[tuple[str, bool]]:
         """Return the sensors that the filter must follow anew, and whether that is news.

@@ -94,6 +94,7 @@ class KalmanFilter:
         self._point = point
         self._error = (TwoStageUncertainty if is_dual else Uncertainty)(factor, count)
 
+    @np.errstate(all="ignore")  # an overflow ends in a DivergenceError, which says more
     def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
         """Predict up to `time` with the inputs held so far, then use these measurements."""
         require_later(time, self._time)

@@ -143,8 +143,8 @@ class Attitude:
 class Gate:
     """Rejects a sample that a healthy sensor would give with less than this `probability`.
 
-    After `patience` rejections in a row that agree with each other, the filter concludes that it
-    is itself wrong, widens its covariance and follows the sensor again. That is reported.
+    Once rejections that agree with each other lead acceptances by `patience`, the filter concludes
+    that it is itself wrong, widens its covariance and follows the sensor again. That is reported.
     """
 
     probability: float = 1e-6

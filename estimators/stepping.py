@@ -64,7 +64,8 @@ def as_measurements(values: ArrayLike, names: Sequence[str], time: float) -> Arr
     for name, value in zip(names, measurements.tolist(), strict=True):
         if abs(value) > 1e150:
             raise PostcaptureError(
-                f"The measurement of '{name}' is {value} at t = {time:g} s. Use NaN if it is missing."
+                f"The measurement of '{name}' is {value} at t = {time:g} s."
+                " Use NaN if it is missing."
             )
     return measurements
 

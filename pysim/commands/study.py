@@ -1,0 +1,27 @@
+"""`postcapture study`."""
+
+import argparse
+
+from pysim.commands.reporting import conclude, progress_bar
+from pysim.results.folder import add_output_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "name",
+        choices=("thesis",),
+        help="thesis: the EKF and MEKF cases of Degavi (2022), beside the published figures",
+    )
+    add_output_arguments(parser)
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="seed of the noise")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from pysim.study.thesis import as_lines, thesis_study
+
+    with progress_bar(arguments.name, lines=10) as progress:
+        result = thesis_study(
+            out=arguments.out, seed=arguments.seed, overwrite=arguments.overwrite, progress=progress
+        )
+    print(as_lines(result.tables[0]))
+    return conclude(result)
