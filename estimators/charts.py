@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators.model import Array
+from estimators.model import Array, Places
 from estimators.quaternions import attitude_error, normalised, rotated, tangent_basis
 
 
@@ -42,7 +42,7 @@ class Chart:
 class AdditiveChart(Chart):
     """Four error states for the quaternion: add, then normalise."""
 
-    def __init__(self, size: int, quaternion: Array) -> None:
+    def __init__(self, size: int, quaternion: Places) -> None:
         super().__init__(size)
         self._quaternion = _as_slice(quaternion)
 
@@ -68,7 +68,7 @@ class AdditiveChart(Chart):
 class MultiplicativeChart(Chart):
     """Three error states for the quaternion, the last three: q = estimate * exp(error / 2)."""
 
-    def __init__(self, size: int, quaternion: Array) -> None:
+    def __init__(self, size: int, quaternion: Places) -> None:
         super().__init__(size - 1)
         self._quaternion = _as_slice(quaternion)
         self._others = np.setdiff1d(np.arange(size), quaternion)
@@ -96,6 +96,6 @@ class MultiplicativeChart(Chart):
         return errors[-3:]
 
 
-def _as_slice(places: Array) -> slice | Array:
+def _as_slice(places: Places) -> slice | Places:
     """Neighbouring places index several times faster as a slice."""
     return slice(int(places[0]), int(places[-1]) + 1) if (np.diff(places) == 1).all() else places

@@ -17,6 +17,8 @@ _SECOND_MOMENTS[[0, 0, 1], [1, 2, 2], [3, 4, 5]] = -1
 _SECOND_MOMENTS[[1, 2, 2], [0, 0, 1], [3, 4, 5]] = -1
 
 _MARGIN = 1e-6
+# The part of the way to a bound that one step may go. A model may fail on it, as at zero mass.
+_REACH = 0.8
 _SATURATION = 20.0
 _MOST_CUTS = 50
 
@@ -87,8 +89,17 @@ class FeasibleSet:
             clearance >= 0 for clearance, _ in self.inertia_clearances(parameters)
         )
 
-    def shortest_shift(self, parameters: Array, factor: Array) -> Array:
-        """Return the shortest z for which parameters + factor z is allowed.
+    def allows_step(self, start: Array, end: Array) -> bool:
+        """Tell whether one correction may lead from `start` to `end`."""
+        for old, new, (lower, upper) in zip(
+            start.tolist(), end.tolist(), self._limits, strict=True
+        ):
+            if not _REACH * (lower - old) <= new - old <= _REACH * (upper - old):
+                return False
+        return not self._inertias or self.contains(end)
+
+    def shortest_shift(self, start: Array, parameters: Array, factor: Array) -> Array:
+        """Return the shortest z for which a step from `start` to parameters + factor z is allowed.
 
         This is the nearest allowed point in the metric of the covariance, so that parameters
         which the data tie together move together. An inertia's curved limit is replaced by
@@ -96,7 +107,8 @@ class FeasibleSet:
         """
         identity = np.eye(len(parameters))
         normals = np.vstack((identity, -identity))
-        limits = np.concatenate((self.lower - parameters, parameters - self.upper))
+        lower, upper = (start + _REACH * (bound - start) for bound in (self.lower, self.upper))
+        limits = np.concatenate((lower - parameters, parameters - upper))
         normals, limits = normals[np.isfinite(limits)], limits[np.isfinite(limits)]
         shift = np.zeros(factor.shape[1])
         for _ in range(_MOST_CUTS):

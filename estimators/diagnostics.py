@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.history import History
-from estimators.model import Array
+from estimators.model import Array, Mask
 from estimators.quaternions import attitude_error
 
 # A parameter whose sigma is still this much of the prior's was not observed.
@@ -83,7 +83,7 @@ def _warnings(
     objections: list[str],
     limits: Mapping[str, str],
     parameters: Mapping[str, Mapping[str, Any]],
-    rejections: Mapping[str, tuple[np.ndarray, Array]],
+    rejections: Mapping[str, tuple[Mask, Array]],
 ) -> list[str]:
     warnings = [
         f"{name} is at {limit}. The truth may lie beyond it, so do not trust the estimates."
@@ -133,7 +133,8 @@ def _whiteness(channels: Mapping[str, tuple[Array, Array]]) -> dict[str, Any] | 
     tests = {channel: anderson(samples) for channel, (_, samples) in channels.items()}
     return {
         "fraction_outside": {channel: fraction for channel, (fraction, _) in tests.items()},
-        "passed": min(chance for _, chance in tests.values()) > 0.01 / len(tests),
+        # The lags are not quite independent: this limit fails one white run in a hundred.
+        "passed": min(chance for _, chance in tests.values()) > 1e-3 / len(tests),
     }
 
 

@@ -4,10 +4,9 @@ from collections import deque
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtri
 
-from estimators.model import Array
+from estimators.model import Array, Mask
 from estimators.problem import Gate
 from estimators.uncertainty import Innovation, cholesky, solve_lower
 
@@ -27,7 +26,7 @@ class Gatekeeper:
         """Tell whether all samples pass. No sensor's own NIS can exceed the joint one."""
         return joint_nis < self._surely_fine and not self._streaks and not self._probation
 
-    def screen(self, innovation: Innovation) -> NDArray[np.bool_]:
+    def screen(self, innovation: Innovation) -> Mask:
         """Return the channels to reject."""
         rejected = np.zeros(len(innovation.residual), dtype=bool)
         for name, span in self._spans.items():

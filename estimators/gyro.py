@@ -29,7 +29,7 @@ class _Kinematics:
         self._decay = 1 / gyro.bias.time_constant if gyro.bias else 0.0
 
     def initial_state(self) -> Array:
-        return np.eye(7)[3]
+        return np.array([0.0, 0, 0, 1, 0, 0, 0])
 
     def initial_inputs(self) -> Array:
         return np.zeros(3)

@@ -3,10 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from estimators.model import Array
+from estimators.model import Array, Mask
 from estimators.problem import Problem
 
 
@@ -45,7 +42,7 @@ class History:
     channels: tuple[str, ...]
     innovations: Array
     innovation_sigmas: Array
-    rejected: NDArray[np.bool_]
+    rejected: Mask
     nis: Array
     estimated: tuple[str, ...]
     parameter_covariance: Array

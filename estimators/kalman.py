@@ -12,7 +12,7 @@ from estimators.constraints import FeasibleSet
 from estimators.gating import Gatekeeper
 from estimators.history import Estimate, History
 from estimators.linearised import Linearised
-from estimators.model import Array, Model
+from estimators.model import Array, Mask, Model
 from estimators.problem import Problem
 from estimators.quaternions import normalised, tangent_basis
 from estimators.recording import Evidence, Layout, Recorder
@@ -91,7 +91,7 @@ class KalmanFilter:
         factor = factor if factor.size else np.zeros((self._chart.size, 1))
         count = system.parameters.stop
         is_dual = self._design.parameters == "dual" and count > 0
-        self._point = point
+        self._point, self._parameter_factor = point, factor[:count]
         self._error = (TwoStageUncertainty if is_dual else Uncertainty)(factor, count)
 
     @np.errstate(all="ignore")  # an overflow ends in a DivergenceError, which says more
@@ -127,11 +127,8 @@ class KalmanFilter:
 
     def _adopt_attitude(self, measurements: Array) -> None:
         """Take the first measured attitude as the guess, and keep what else has been learnt."""
-        measured, attitude = (
-            self._sensors.first_attitude(measurements),
-            self._system.problem.attitude,
-        )
-        places = self._system.quaternion
+        measured = self._sensors.first_attitude(measurements)
+        attitude, places = self.problem.attitude, self._system.quaternion
         if measured is None or attitude is None or places is None:
             return
         changes = self._chart.lift(self._point, self._error.factor).copy()
@@ -139,7 +136,10 @@ class KalmanFilter:
         self._point[places] = measured
         self._error.factor = self._chart.project(self._point, changes)
         fresh = np.zeros((self._system.size, 3))
-        fresh[places] = tangent_basis(measured) * attitude.sigma / 2
+        # The guess is no better than the sensor, and the update must not count its sample twice.
+        trackers = [sensor for sensor in self.problem.sensors if sensor.kind != "vector"]
+        sigma = max(attitude.sigma, *(2 * float(np.max(sensor.sigma)) for sensor in trackers))
+        fresh[places] = tangent_basis(measured) * sigma / 2
         self._error.add_noise(self._chart.project(self._point, fresh))
         self._carrier.forget()
         self._awaits_attitude = False
@@ -165,8 +165,8 @@ class KalmanFilter:
         if self._estimated:
             self._feasible.clip(self._point[self._system.parameters])
         values = np.concatenate((self._point, prediction.value[extra] + correction[size:]))
-        if not math.isfinite(values.dot(values) + prediction.value.dot(prediction.value)):
-            raise DivergenceError("the estimate is no longer finite")
+        if not math.isfinite(prediction.value.dot(prediction.value)):
+            raise DivergenceError("the model's outputs are no longer finite")
         estimate = self._report(values, output_factor, evidence, schmidt_noise)
         if schmidt_noise is not None:
             noise = np.zeros((size, schmidt_noise.shape[1]))
@@ -209,9 +209,10 @@ class KalmanFilter:
 
         def make_feasible(correction: Array) -> Array:
             wanted = parameters + correction[rows]
-            if feasible.contains(wanted):
+            if feasible.allows_step(parameters, wanted) or not np.isfinite(wanted).all():
                 return correction
-            return correction + error.displace(feasible.shortest_shift(wanted, error.factor[rows]))
+            shift = feasible.shortest_shift(parameters, wanted, error.factor[rows])
+            return correction + error.displace(shift)
 
         correction = make_feasible(correction)
         if not isinstance(error, TwoStageUncertainty):
@@ -224,9 +225,15 @@ class KalmanFilter:
         self, values: Array, output_factor: Array, evidence: Evidence, schmidt_noise: Array | None
     ) -> Estimate:
         factor = np.concatenate((self._chart.lift(self._point, self._error.factor), output_factor))
-        variances = np.vecdot(factor, factor)
+        whole = factor
         if schmidt_noise is not None:
-            variances[self._considered] += np.vecdot(schmidt_noise, schmidt_noise)
+            given_back = np.zeros((len(factor), schmidt_noise.shape[1]))
+            given_back[self._considered] = schmidt_noise
+            whole = np.hstack((factor, given_back))
+        variances = np.vecdot(whole, whole)
+        if not math.isfinite(values.dot(values) + variances.dot(variances)):
+            raise DivergenceError("the estimate is no longer finite")
+        self._parameter_factor = whole[self._system.parameters]
         estimate = Estimate(values[self._layout.order], np.sqrt(variances)[self._layout.order])
         angles = self._chart.attitude_angles(self._point, self._error.factor)
         self._recorder.add(self._time, *estimate, angles, evidence)
@@ -248,7 +255,7 @@ class KalmanFilter:
 
     def history(self) -> History:
         """Return all steps so far."""
-        factor = self._error.factor[self._system.parameters]
+        factor = self._parameter_factor
         return self._recorder.history(self._design.name, self._estimated, factor @ factor.T)
 
 
@@ -264,7 +271,7 @@ def _revealed_errors(innovation: Innovation, factor: Array) -> Array | None:
 
 
 def _whiten(
-    innovation: Innovation, covariance: Array, unused: np.ndarray
+    innovation: Innovation, covariance: Array, unused: Mask
 ) -> tuple[Innovation, Array, Array]:
     """Return the channels in use, the Cholesky factor of their S, and their whitened residual."""
     if True in unused.tolist():

@@ -120,7 +120,7 @@ class Attitude:
 
     `value` is the first guess and `sigma` its error about each axis, in rad. Without a value the
     guess is the first measurement of an attitude sensor. `rate` names the three outputs that are
-    the body rate; only `gyro-mekf` needs it, to find the gyro among the sensors.
+    the body rate; `gyro-mekf` and the baselines find the gyro among the sensors by it.
     """
 
     states: Sequence[str]

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimators.history import History
-from estimators.model import Array
+from estimators.model import Array, Mask
 from estimators.problem import Problem
 from estimators.system import System
 from postcapture.errors import PostcaptureError
@@ -19,7 +18,7 @@ class Evidence(NamedTuple):
 
     innovations: Array
     variances: Array
-    rejected: NDArray[np.bool_]
+    rejected: Mask
     nis: float
 
 

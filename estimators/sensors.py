@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.charts import Chart
-from estimators.model import Array
+from estimators.model import Array, Places
 from estimators.names import index_of
 from estimators.quaternions import euler_axes, tangent_basis
 from estimators.system import System
@@ -28,7 +28,7 @@ class _AttitudeSensor(NamedTuple):
     name: str
     channels: slice
     entries: slice
-    outputs: Array
+    outputs: Places
     sigmas: Array
     euler: bool
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from estimators import names
-from estimators.model import Array, Model
+from estimators.model import Array, Model, Places
 from estimators.problem import Problem
 from postcapture.errors import PostcaptureError
 
@@ -57,7 +57,7 @@ class System:
         entries = getattr(self.problem, table)
         return names.fill(defaults, entries, self._aliases, "state") if entries else defaults
 
-    def places(self, wanted: Sequence[str]) -> Array:
+    def places(self, wanted: Sequence[str]) -> Places:
         """Return where states lie in a point. A state may go by an output that equals it."""
         places = {name: place for place, name in enumerate(self.model.state_names)}
         if not set(wanted) <= set(places):

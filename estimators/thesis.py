@@ -18,7 +18,7 @@ from estimators.charts import Chart
 from estimators.discretisation import square_root
 from estimators.gyro import split_sensors
 from estimators.history import Estimate, History
-from estimators.model import Array, Model
+from estimators.model import Array, Model, Places
 from estimators.names import index_of
 from estimators.problem import Problem, Sensor
 from estimators.quaternions import normalised, tangent_basis
@@ -68,7 +68,7 @@ class _ThreeElementEkf:
         self._dependent = 3
         self.stages = [self._attitude, self._rates]
 
-    def _elements(self, quaternion: Array) -> tuple[Array, Array]:
+    def _elements(self, quaternion: Array) -> tuple[Places, Array]:
         """Return the three free elements, and all four's derivatives with respect to them."""
         free = np.delete(np.arange(4), self._dependent)
         slopes = np.eye(4)[:, free]
@@ -78,7 +78,7 @@ class _ThreeElementEkf:
     def predict(self, quaternion: Array, dynamics: Array, duration: float) -> None:
         free, slopes = self._elements(quaternion)
         self._attitude.predict(expm(dynamics[free] @ slopes * duration), 0.0007**2)
-        transition = np.kron([[1.0, 1.0], [0.0, 1.0]], np.eye(3))
+        transition = np.eye(6) + np.eye(6, k=3)
         self._rates.predict(transition, 0.1**2)
         self._rate_states = transition @ self._rate_states
 
@@ -88,7 +88,7 @@ class _ThreeElementEkf:
         residual = np.copysign(1, measured @ quaternion) * measured - quaternion
         quaternion = quaternion.copy()
         quaternion[free] += self._attitude.update(residual[free], np.eye(3), 0.01**2)
-        rest = math.sqrt(max(1 - quaternion[free] @ quaternion[free], 1e-6))
+        rest = math.sqrt(max(1 - float(quaternion[free] @ quaternion[free]), 1e-6))
         quaternion[self._dependent] = math.copysign(rest, quaternion[self._dependent])
         residual = reading - self._rate_states[:3]
         self._rate_states += self._rates.update(residual, np.eye(3, 6), 0.1**2)
@@ -170,12 +170,9 @@ class ThesisFilter:
     def __init__(self, name: str, model: Model, problem: Problem, *, record: bool) -> None:
         attitude, gyro, (tracker, *_) = split_sensors(problem, name)
         others = [s for s in problem.sensors if s.kind == "vector" and s is not gyro]
-        is_bounded = all(math.isfinite(p.upper - p.lower) for p in problem.parameters)
-        if problem.parameters and not (others and is_bounded):
-            raise PostcaptureError(
-                f"{name} estimates only parameters with both bounds, and only from a sensor of"
-                " accelerations. Add that sensor and the bounds, or remove the parameters."
-            )
+        for parameter in problem.parameters:
+            if not math.isfinite(parameter.upper - parameter.lower):
+                raise PostcaptureError(f"{name} needs both bounds on '{parameter.name}'.")
         self._name, self.problem, self.input_names = name, problem, model.input_names
         self._system = system = System(model, problem)
         self._suite = SensorSuite(system, Chart(system.size))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from estimators.model import Array
+from estimators.model import Array, Places
 from postcapture.errors import PostcaptureError
 
 _SPARE_COLUMNS = 18
@@ -28,7 +28,7 @@ class Innovation(NamedTuple):
     slope: Array
     noise: Array
 
-    def rows(self, kept: slice | Array) -> "Innovation":
+    def rows(self, kept: slice | Places) -> "Innovation":
         """Return the innovation of some channels only."""
         return Innovation(self.residual[kept], self.slope[kept], self.noise[kept][:, kept])
 

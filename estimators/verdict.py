@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from estimators.constraints import FeasibleSet
 from estimators.history import History
-from estimators.model import Array
+from estimators.model import Array, Mask
 from estimators.whiteness import scan, spectral_peak
 
 # The chance that each of the three statistical tests blames a healthy filter in one run.
@@ -17,7 +17,7 @@ FEWEST_SAMPLES = 20
 _MOST_REJECTED = 0.25
 
 
-def used_channels(history: History) -> np.ndarray:
+def used_channels(history: History) -> Mask:
     """Return which innovations entered an update, shape (T, channels)."""
     return np.asarray(~np.isnan(history.innovations) & ~history.rejected)
 
@@ -32,13 +32,14 @@ def normalised_innovations(history: History) -> dict[str, tuple[Array, Array]]:
     }
 
 
-def sensor_rejections(history: History) -> dict[str, tuple[np.ndarray, Array]]:
+def sensor_rejections(history: History) -> dict[str, tuple[Mask, Array]]:
     """Return, for each sensor, which of its samples were rejected and when they were taken."""
     found = {}
     for sensor in history.problem.sensors:
         places = [history.channels.index(channel) for channel in sensor.channels]
         present = ~np.isnan(history.innovations[:, places]).all(axis=1)
-        found[sensor.name] = history.rejected[present][:, places].any(axis=1), history.time[present]
+        rejected = np.asarray(history.rejected[present][:, places].any(axis=1))
+        found[sensor.name] = rejected, history.time[present]
     return found
 
 
@@ -118,8 +119,8 @@ def limits_reached(history: History) -> dict[str, str]:
     feasible = FeasibleSet(history.problem)
     pairs = zip(feasible.inertia_clearances(final), feasible.inertia_clearances(prior), strict=True)
     for (clearance, gradient), (at_first, _) in pairs:
-        if is_pressed(clearance, at_first, gradient @ covariance @ gradient):
-            for place in np.flatnonzero(np.abs(gradient) > 0.1):
+        if is_pressed(clearance, at_first, float(gradient @ covariance @ gradient)):
+            for place in np.flatnonzero(np.abs(gradient) > 0.1).tolist():
                 reached[parameters[place].name] = "the limit of a physically possible inertia"
     for place, parameter in enumerate(parameters):
         for side, bound in (("lower", parameter.lower), ("upper", parameter.upper)):

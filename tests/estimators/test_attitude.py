@@ -67,14 +67,10 @@ def test_euler_noise_is_modelled_at_any_pitch(pitch):
 )
 def test_either_quaternion_sign_gives_the_same_estimate(name):
     problem = body_problem(attitude=(0.3, -0.1, 0.5, 0.8))
-    model = RigidBody()
-    if name.startswith("thesis"):
-        problem, model.parameter_names = dataclasses.replace(problem, parameters=()), ()
-        model.f = lambda x, u, p: RigidBody.f(model, x, u, (10, 14, 18))
     plain = measure(problem, TRUTH, 0)
     flipped = plain.copy()
     flipped[::3, :4] *= -1
-    first, second = (run(name, model, problem, TIMES, INPUTS, z) for z in (plain, flipped))
+    first, second = (estimate(name, problem, z) for z in (plain, flipped))
     assert second.values == pytest.approx(first.values, abs=1e-12)
     assert diagnose(first, TRUTH)["attitude"]["rms_error"] < 0.03
 

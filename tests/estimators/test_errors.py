@@ -12,6 +12,10 @@ def create(problem, name="joint-ekf"):
     return create_estimator(name, Spring(), problem)
 
 
+def unbounded():
+    return body_problem(parameters=[Parameter(name="Ixx", value=1, sigma=1)])
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -34,7 +38,7 @@ def create(problem, name="joint-ekf"):
         (lambda: create(spring_problem(state_sigmas={"sped": 1})), "Did you mean 'speed'"),
         (lambda: create(spring_problem(attitude=Attitude(states=Q, sigma=1))), r"named 'q\[1\]'"),
         (lambda: create_estimator("ekf", None, spring_problem()), "needs a model"),
-        (lambda: create_estimator("thesis-ekf", RigidBody(), body_problem()), "accelerations"),
+        (lambda: create_estimator("thesis-ekf", RigidBody(), unbounded()), "both bounds on 'Ixx'"),
         (lambda: create(spring_problem()).step(0, [np.nan], [0]), "input 'u' is nan"),
         (lambda: create(spring_problem()).step(0, [0], [np.inf]), "Use NaN"),
         (lambda: create(spring_problem()).step(0, [0], [0, 0]), "Expected 1 measurements"),

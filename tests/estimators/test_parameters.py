@@ -64,6 +64,16 @@ def test_the_sigmoid_does_not_stick_at_a_bound(guess):
     assert entry["status"] == "estimated" and entry["within_3sigma"] and entry["sigma"] < 0.005
 
 
+@pytest.mark.parametrize("name", ["dual-ekf", "joint-ekf", "ukf"])
+def test_a_guess_several_times_too_large_does_not_land_on_a_bound_of_zero(name):
+    times, inputs, truth = spring_run(100)
+    problem = spring_problem(mass=Parameter(name="mass", value=8, sigma=6, lower=0))
+    history = run(name, Spring(), problem, times, inputs, measure(problem, truth, 0))
+    entry = diagnose(history, truth)["parameters"]["mass"]
+    assert history.value("mass").min() > 0
+    assert entry["within_3sigma"] and entry["sigma"] < 0.2
+
+
 @pytest.mark.parametrize("name", ["dual-ekf", "joint-ekf"])
 def test_nonlinear_dynamics_do_not_make_a_filter_overconfident(name):
     times, inputs = np.arange(160) * 0.05, np.zeros((160, 0))
@@ -132,12 +142,12 @@ def test_projection_finds_the_nearest_allowed_point(seed):
     )
     feasible, factor = FeasibleSet(problem), random.normal(size=(6, 8))
     point = guesses + 2 * random.normal(size=6)
-    shift = feasible.shortest_shift(point, factor)
+    shift = feasible.shortest_shift(np.array(guesses), point, factor)
 
     def clearances(z):
         xx, yy, zz, xy, xz, yz = moved = point + factor @ z
         low, middle, high = np.linalg.eigvalsh([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
-        return np.r_[low + middle - high, feasible.upper - moved]
+        return np.r_[low + middle - high, np.add(guesses, 0.8 * 1.5) - moved]
 
     best = minimize(lambda z: z @ z, shift * 1.1, constraints={"type": "ineq", "fun": clearances})
     assert clearances(shift).min() > -1e-9

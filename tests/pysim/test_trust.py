@@ -48,7 +48,7 @@ def test_a_bound_needs_a_parameter_and_an_estimation_scenario():
     with pytest.raises(PostcaptureError, match="no parameter"):
         bound(envisat(estimator__parameters__targetMass=False))
     with pytest.raises(PostcaptureError, match="kind 'estimation'"):
-        bound("detumble")
+        bound("envisat-detumble")
 
 
 @pytest.mark.parametrize(
