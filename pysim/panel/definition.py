@@ -146,6 +146,9 @@ class Panel(Section):
             raise ValueError("give either a [layup] or a file of modes, not both")
         if taken := {FITTED, PLATE} & self.compare.keys():
             raise ValueError(f"compare: the name '{taken.pop()}' is taken by the results")
+        for name, springs in self.compare.items():
+            if not all(1e-9 <= value <= 1e12 for value in (*springs.bending, springs.twist)):
+                raise ValueError(f"compare.{name}: a spring must be from 1e-9 to 1e12 N m/rad")
         if self.layup:
             self._check_layup(self.layup)
         return self

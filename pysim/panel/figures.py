@@ -70,22 +70,10 @@ def validation_tables(validations: Mapping[str, Validation]) -> list[Table]:
         [name, VERDICTS[each.passed], ", ".join(each.failures), *_sweep_cells(each.sweep)]
         for name, each in validations.items()
     ]
-    modes: list[list[Any]] = []
-    for name, each in validations.items():
-        for number, mode in enumerate(each.modes, 1):
-            cells = [*_frequency_cells(mode), mode["mac"], mode["shape_error"]]
-            modes.append([name, f"bending {number}", *cells])
-        modes.append([name, "twist", *_frequency_cells(each.twist), None, None])
     sweep_header = ["First peak (Hz)", "Its height (m)", "Transfer error (dB)"]
-    mode_header = ["Plate (Hz)", "Chain (Hz)", "Error", "MAC", "Shape error"]
     return [
         Table("Verdicts", ["Springs", "Verdict", "Failed checks", *sweep_header], verdicts),
-        Table(
-            "Modes",
-            ["Springs", "Mode", *mode_header],
-            modes,
-            caption="The shape error is the mean square at the nodes, with the tip scaled to one.",
-        ),
+        *(_mode_table(name, each) for name, each in validations.items()),
     ]
 
 
@@ -104,6 +92,17 @@ def plate_tables(summary: Mapping[str, Any]) -> list[Table]:
         Table("Mesh convergence", ["Elements", *header, "Twist (Hz)"], meshes),
         Table("The plate's modes", ["Frequency (Hz)", "Kind", "Share of energy", "Used"], modes),
     ]
+
+
+def _mode_table(name: str, validation: Validation) -> Table:
+    rows: list[list[Any]] = [
+        [f"bending {number}", *_frequency_cells(mode), mode["mac"], mode["shape_error"]]
+        for number, mode in enumerate(validation.modes, 1)
+    ]
+    rows.append(["twist", *_frequency_cells(validation.twist), None, None])
+    header = ["Mode", "Plate (Hz)", "Chain (Hz)", "Error", "MAC", "Shape error"]
+    caption = "The shape error is the mean square at the nodes, with the tip scaled to one."
+    return Table(f"Modes: {name}", header, rows, caption=caption)
 
 
 def _style(name: str, *, of_fitted: Style = "line") -> Style:

@@ -9,6 +9,7 @@ import tomlkit
 from estimators.model import Array
 from pysim.panel.definition import FITTED, PLATE, Panel, Springs
 from pysim.panel.figures import VERDICTS, shape_plot, sweep_plots, validation_tables
+from pysim.panel.fit import resolved_modes
 from pysim.panel.mode_table import mode_columns
 from pysim.panel.reference import Reference
 from pysim.panel.sweep import SweepResponse, stations_of
@@ -34,6 +35,7 @@ def panel_result(
         "compare": {name: v.summary() for name, v in validations.items() if name != FITTED},
         "plate": {**reference.summary, **first_peak(swept)},
         "excitation": {**asdict(sweep), "stations": stations},
+        "input_files": reference.files,
         "tolerances": TOLERANCES,
         "panel": panel.model_dump(exclude_none=True),
     }
@@ -102,9 +104,9 @@ def _quantities(validations: Mapping[str, Validation]) -> list[Quantity]:
         Quantity("twist stiffness", springs.twist, "N m/rad"),
     ]
     for number, mode in enumerate(validations[FITTED].modes, 1):
-        text = "plate {plate_hz:.4g} Hz, chain {chain_hz:.4g} Hz ({frequency_error:+.2%})"
-        text += ", MAC {mac:.3f}, shape error {shape_error:.2g}"
-        quantities.append(Quantity(f"bending mode {number}", text.format(**mode)))
+        text = "{chain_hz:.4g} Hz ({frequency_error:+.2%}), MAC {mac:.3f}".format(**mode)
+        note = ", not judged" if number > resolved_modes(len(springs.bending)) else ""
+        quantities.append(Quantity(f"bending mode {number}", text + note))
     for name, each in validations.items():
         if name != FITTED:
             reasons = f" on {', '.join(each.failures)}" if each.failures else ""

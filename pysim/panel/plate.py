@@ -47,6 +47,8 @@ class PlateMesh:
         squares, vectors = eigsh(
             self._stiffness, count, self._mass, sigma=0, OPinv=inverse, v0=start
         )
+        if not np.all(squares > 0):
+            raise np.linalg.LinAlgError("the stiffness matrix is not positive definite")
         order = np.argsort(squares)
         fields = vectors.T[order].reshape(count, self.along, -1, DOF)
         return np.sqrt(squares[order]) / (2 * np.pi), fields

@@ -12,6 +12,11 @@ from pysim.panel.modes import PlateModes, TipResponse
 from pysim.panel.plate import PlateMesh, W
 
 MESH_TOLERANCE = 0.01
+SENSELESS_CHANGE = 0.2  # several times what the coarsest mesh allowed can cause
+ILL_CONDITIONED = (
+    "layup: rounding errors swamp the plate's stiffness, as it is too thin or too slender for a "
+    "plate model. Check that sizes are in metres, or give a table of modes."
+)
 MODE_COUNTS = (16, 24, 36, 54, 80, 120, 180)
 PURE = 0.8  # share of a mode's energy in its own kind, below which it counts as mixed
 
@@ -44,14 +49,19 @@ def analyse_plate(panel: Panel, layup: Layup) -> PlateAnalysis:
     # Square elements where that is affordable; an even count puts nodes on the centre line.
     across = 2 * int(np.clip(round(along * panel.width / panel.length / 2), 2, 8))
     solutions: list[_Solution] = []
-    for factor in (1, 2, 4):
-        mesh = PlateMesh(panel, layup, factor * along, factor * across)
-        solutions.append(_solve(mesh, at_least=len(solutions[-1].hz) if solutions else 0))
-    finest = solutions[-1]
+    try:
+        for factor in (1, 2, 4):
+            mesh = PlateMesh(panel, layup, factor * along, factor * across)
+            solutions.append(_solve(mesh, at_least=len(solutions[-1].hz) if solutions else 0))
+    except (RuntimeError, np.linalg.LinAlgError) as error:  # from SuperLU and ARPACK
+        raise PanelError(ILL_CONDITIONED) from error
+    finest, summary = solutions[-1], _summary(solutions)
+    if summary["mesh_change"] > SENSELESS_CHANGE:
+        raise PanelError(ILL_CONDITIONED)
     hz, classes = finest.hz, finest.classes
     shapes = finest.mesh.centre_line(finest.fields[classes.bending])
     modes = PlateModes(finest.mesh.x, hz[classes.bending], shapes, float(hz[classes.twist]))
-    return PlateAnalysis(modes, _tip_response(finest), _summary(solutions), _warnings(classes))
+    return PlateAnalysis(modes, _tip_response(finest), summary, _warnings(classes))
 
 
 def _solve(mesh: PlateMesh, *, at_least: int) -> _Solution:

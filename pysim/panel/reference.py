@@ -23,6 +23,7 @@ class Reference:
     warnings: list[str]
     checks: list[Check] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
 
 
 def reference_of(panel: Panel, table: Path | None, *, origin: str) -> Reference:
@@ -30,8 +31,8 @@ def reference_of(panel: Panel, table: Path | None, *, origin: str) -> Reference:
     if path := table or panel.modes:
         modes, warnings = read_modes(path, length=panel.length)
         response = response_of_uniform_panel(modes, mass=panel.mass, length=panel.length)
-        summary = {"source": "table", "file": path.absolute()}
-        return Reference(str(path), modes, response, summary, warnings)
+        summary = {"source": "table"}
+        return Reference(str(path), modes, response, summary, warnings, files=[path.absolute()])
     if panel.layup is None:
         raise PanelError(f'{origin}: give a [layup], or a table of modes: modes = "modes.csv"')
     try:

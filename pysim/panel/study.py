@@ -1,6 +1,5 @@
 """From a panel to validated springs: what `postcapture panel` does."""
 
-import math
 import os
 from dataclasses import replace
 from numbers import Integral, Real
@@ -108,10 +107,8 @@ def _check_options(segments: int, weight: object, fit_modes: object) -> None:
             f"the number of modes to fit must be from 1 to the number of segments ({segments}), "
             f"not {fit_modes!r}"
         )
-    if weight is not None and not (isinstance(weight, Real) and 0 < float(weight) < math.inf):
-        raise PanelError(
-            f"weight must be a positive number, not {weight!r}: shapes alone do not fix a stiffness"
-        )
+    if weight is not None and not (isinstance(weight, Real) and 1e-9 <= float(weight) <= 1e9):
+        raise PanelError(f"weight must be a positive number, from 1e-9 to 1e9, not {weight!r}")
 
 
 def _modes_to_fit(

@@ -121,9 +121,9 @@ def listed_files(folder: Path) -> list[Path]:
 
 
 def _sources(result: Result) -> set[Path]:
-    """Return the log, the scenario file and the files that the scenario names."""
-    log = result.summary.get("log")
-    paths = [Path(log)] if isinstance(log, str | Path) else []
+    """Return the log, other inputs, the scenario file and the files that the scenario names."""
+    named = [result.summary.get("log"), *result.summary.get("input_files", ())]
+    paths = [Path(path) for path in named if isinstance(path, str | Path)]
     if result.scenario is not None:
         paths.append(Path(result.scenario.origin))
         with_paths(result.scenario.as_table(), paths.append)

@@ -42,6 +42,7 @@ def modes_from(folder, content):
         ('"targetPanel"', '"a b"', r"prefix: "),
         ("published-w10", "fitted", r"the name 'fitted' is taken"),
         ("[3080,", "[0,", r"published-w1.bending\[1\]: must be greater than 0"),
+        ("[3080,", "[1e300,", r"published-w1: a spring must be from"),
         ("format_version = 1", "format_version = 2", r"Upgrade postcapture"),
         ("mass = 380", "mass = ", r"not valid TOML"),
     ],

@@ -40,7 +40,7 @@ def test_square_cantilever_has_the_published_frequencies_and_kinds():
     published = np.array([0.421, 1.029, 2.582, 3.306, 3.753, 6.555])
     modes = analysed(10, 10, [(STEEL, 0.05, 0)], elements=64).summary["modes"][:6]
     errors = np.array([mode["hz"] for mode in modes]) / published - 1
-    assert np.abs(errors).max() < 0.01
+    assert np.all((errors > -0.012) & (errors < 0))
     kinds = ["bending", "twist", "bending", "chordwise", "twist", "chordwise"]
     assert [mode["kind"] for mode in modes] == kinds
 
@@ -93,6 +93,12 @@ def test_coupled_layup_and_coarse_mesh_are_reported():
     assert "cannot couple bending with twist" in reference.warnings[0]
     assert [check.passed for check in reference.checks] == [False]
     assert "raise layup.elements" in reference.warnings[1]
+
+
+@pytest.mark.parametrize(("length", "width", "thickness"), [(50, 1, 1e-6), (1000, 0.01, 0.002)])
+def test_rounding_errors_are_not_passed_off_as_modes(length, width, thickness):
+    with pytest.raises(PanelError, match="layup: "):
+        analysed(length, width, [(STEEL, thickness, 0)])
 
 
 def test_missing_extra_is_named(monkeypatch):

@@ -150,6 +150,13 @@ def test_interrupted_sweep_keeps_the_fit(tmp_path):
     assert saved["targetPanelBendingStiffness"] == summary["stiffness"]["bending"]
 
 
+def test_table_in_the_output_folder_is_left_as_it_is(tmp_path):
+    table = tmp_path / "plate_modes.csv"
+    table.write_text("# from the test campaign\n" + beam_table())
+    fit_panel(write_panel(tmp_path, **ENVISAT), modes=table, out=tmp_path, overwrite=True)
+    assert table.read_text() == "# from the test campaign\n" + beam_table()
+
+
 def test_springs_are_not_overwritten_unasked(tmp_path):
     (tmp_path / "springs.toml").write_text("mine")
     with pytest.raises(PostcaptureError, match="--overwrite"):
