@@ -1,0 +1,131 @@
+"""The back end against a real OpenModelica. The first run takes many minutes of exports."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fmus.checks import assert_fmu_passes, run_checks
+from fmus.description import read_fmu
+from fmus.export import export_fmu
+from fmus.library import library_path
+from fmus.openmodelica.script import loading_commands
+from postcapture.errors import PostcaptureError
+from tests.modelica.driving import follow
+
+pytestmark = pytest.mark.usefixtures("omc")
+
+DECAYS = """
+model Decays
+  parameter Integer n = 1;
+  parameter Real k = 1;
+  input Real u;
+  output Real x[n](each start = 1, each fixed = true);
+  output Real y;
+equation
+  for i in 1:n loop
+    der(x[i]) = u - Rates.factor*k*i*x[i];
+  end for;
+  y = u*sum(x);
+  annotation(experiment(StopTime = 7));
+end Decays;
+"""
+HEATER = """
+model Heater
+  import Modelica.Thermal.HeatTransfer;
+  HeatTransfer.Components.HeatCapacitor mass(C = 50, T(start = 300, fixed = true));
+  HeatTransfer.Components.ThermalConductor wall(G = 5);
+  HeatTransfer.Sources.FixedTemperature room(T = 290);
+  HeatTransfer.Sources.PrescribedHeatFlow heater;
+  Modelica.Blocks.Interfaces.RealInput power;
+equation
+  connect(power, heater.Q_flow);
+  connect(heater.port, mass.port);
+  connect(mass.port, wall.port_a);
+  connect(wall.port_b, room.port);
+  annotation(uses(Modelica(version = "4.0.0")));
+end Heater;
+"""
+
+
+def export(model, **options):
+    return export_fmu(model, backend="openmodelica", **options)
+
+
+def write(folder, name, text):
+    folder.mkdir(exist_ok=True)
+    (folder / name).write_text(text)
+    return folder / name
+
+
+def test_settings_derivatives_and_a_library_that_changes(tmp_path, open_fmu):
+    folder = tmp_path / "my models"
+    source = write(folder, "Decays.mo", DECAYS)
+    for factor in (1, 2):
+        write(folder, "Rates.mo", f"package Rates constant Real factor = {factor}; end Rates;")
+        path = export("Decays", source=source, settings={"n": 2, "k": 0.5})
+        fmu = open_fmu(path)
+        fmu.step(1.0)
+        assert fmu["x"] == pytest.approx(np.exp(-0.5 * factor * np.array([1, 2])), rel=1e-6)
+    built = path.stat().st_mtime_ns
+    assert export("Decays", source=source, settings={"n": 2, "k": 0.5}).stat().st_mtime_ns == built
+    assert float(read_fmu(path).xml.defaultExperiment.stopTime) == 7
+    report = run_checks(path)
+    assert report.ok, report
+    assert report["directional-derivatives"].status == report["interfaces-agree"].status == "pass"
+    assert (report["state-write"].status, report["rollback"].status) == ("warn", "skip")
+
+
+def test_a_model_on_the_standard_library(tmp_path, open_fmu):
+    folders = os.environ["OPENMODELICALIBRARY"].split(os.pathsep)
+    if not any(file for folder in folders for file in Path(folder).glob("Modelica*/package.mo")):
+        pytest.skip("needs the Modelica Standard Library: set OPENMODELICALIBRARY")
+    path = export("Heater", source=write(tmp_path, "Heater.mo", HEATER))
+    fmu = open_fmu(path, values={"power": 100})
+    fmu.step(10.0)
+    assert fmu["mass.T"] == pytest.approx(310 - 10 * np.exp(-1), abs=1e-4)
+    assert_fmu_passes(path, "directional-derivatives")
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "words"),
+    [
+        ("model Bad\n Real x\nequation end Bad;", {}, r"Bad\.mo:3: Error"),
+        ("model Bad\n Real x = y;\nend Bad;", {}, r"Bad\.mo:2: Error: Variable y not found"),
+        ("model Bad Real x, y; equation x = 1; end Bad;", {}, "Too few equations"),
+        ("model Good end Good;", {}, "Bad"),
+        ("model Bad Real x = 1; end Bad;", {"k": 1}, "k not found"),
+        ("model Bad Modelica.Nothing x; end Bad;", {}, "OPENMODELICALIBRARY"),
+    ],
+)
+def test_omcs_errors_are_passed_on(tmp_path, text, settings, words):
+    with pytest.raises(PostcaptureError, match=rf"(?s)cannot export Bad:.*{words}"):
+        export("Bad", source=write(tmp_path, "Bad.mo", text), settings=settings)
+
+
+def test_both_back_ends_give_the_same_envisat_stack():
+    reference = Path(__file__).parents[2] / "data" / "envisat_doublets.csv"
+    table = np.loadtxt(reference, delimiter=",", skiprows=1)
+    names = ["q", "w", "armAngle", "targetPanelAngle", "chaserPanelAngle"]
+    model = "PostCapture.Missions.EnvisatStack"
+    ours, theirs = (
+        follow(fmu, table[:, 0], table[:, 1:4], names) for fmu in (export_fmu(model), export(model))
+    )
+    assert np.abs(ours - theirs).max() < 1e-5
+
+
+def test_check_model_passes_on_the_whole_library(omc, tmp_path):
+    each_model = (
+        "for c in getClassNames(PostCapture, recursive=true, qualified=true) loop "
+        "if isModel(c) and not isPartial(c) then "
+        "verdict := checkModel(c); messages := getErrorString(); "
+        'writeFile(typeNameString(c) + ".check", verdict + messages); '
+        "end if; end for"
+    )
+    omc.run([*loading_commands([library_path()]), each_model], tmp_path)
+    verdicts = {file.stem: file.read_text() for file in tmp_path.glob("*.check")}
+    assert "PostCapture.Missions.EnvisatStack" in verdicts
+    for verdict in verdicts.values():
+        assert "completed successfully" in verdict
+        assert "Error" not in verdict
