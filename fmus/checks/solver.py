@@ -33,13 +33,18 @@ def interfaces_agree(job: Job) -> Outcome:
         finer = gap(trial, exact, whole_run(job, "co_simulation", substeps=_SUBSTEPS), lasting=True)
         is_explained = finer.size < found.size / 3
         cause = _step_dependence(finer, is_explained)
-    limit = _COARSE_AGREEMENT if is_explained else _LOOSE_AGREEMENT
-    return ("warn" if found.size <= limit else "fail"), f"{text}: {cause}."
+    is_mild = found.size <= _LOOSE_AGREEMENT
+    if is_explained:
+        # An output may magnify a harmless error, so a solver is judged by the states alone.
+        count = len(trial.fmu.states) or None
+        of_states = gap(trial, exact[:, :count], stepped[:, :count], lasting=True)
+        is_mild = of_states.size <= _COARSE_AGREEMENT
+    return ("warn" if is_mild else "fail"), f"{text}: {cause}."
 
 
 def _step_dependence(finer: Gap, shrinks: bool) -> str:
     if shrinks:
-        return f"its solver has no error control (a tenth of the step leaves {finer.size:.1e})"
+        return f"its solver is coarse (a tenth of the step leaves {finer.size:.1e})"
     return "shorter steps do not help, so its tolerance is loose or its equations are others"
 
 

@@ -135,14 +135,17 @@ class Gap:
 
 
 def gap(trial: Trial, expected: Array, actual: Array, *, lasting: bool = False) -> Gap:
-    """Compare two runs. `lasting` ignores single rows, where an event may fall on either side."""
+    """Compare two runs, or their leading columns.
+
+    `lasting` ignores single rows, where an event may fall on either side.
+    """
     if not expected.size:
         return Gap(0.0, "")
     # The last two terms are what a solver's relative and absolute tolerances may cost.
     scale = (
         np.ptp(expected, axis=0)
         + 1e-2 * np.abs(expected).max(axis=0)
-        + 1e-3 * nominals(trial.fmu, trial.names)
+        + 1e-3 * nominals(trial.fmu, trial.names[: expected.shape[1]])
     )
     errors = np.nan_to_num(np.abs(actual - expected) / scale, nan=np.inf, posinf=np.inf)
     if lasting:
