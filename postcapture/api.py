@@ -14,6 +14,7 @@ from estimators import (
     create_estimator,
     diagnose,
 )
+from estimators.identification.gyro_calibration import calibrate_gyro
 from fmus.checks import CheckReport, assert_fmu_passes, assert_follows_reference
 from fmus.description import FmuError
 from fmus.export import export_fmu
@@ -21,8 +22,11 @@ from fmus.library import library_path
 from postcapture.errors import PostcaptureError
 from pysim.adapter import FmuModel, UnusableFmuError
 from pysim.blocks import Block, FmuBlock, Port, Schedule
+from pysim.bound import bound
 from pysim.campaign.driver import campaign
 from pysim.checking import check_fmu
+from pysim.design.driver import design
+from pysim.design.outcome import Design
 from pysim.estimator_block import EstimatorBlock
 from pysim.filter_fmu.packaging import package_filter
 from pysim.master import AlgebraicLoopError, Master, Recording
@@ -33,6 +37,7 @@ from pysim.running import estimate, run
 from pysim.scenario.files import builtin_scenarios, load_scenario, write_scenario
 from pysim.scenario.schema import Scenario
 from pysim.sensors import gyro, star_tracker, white_noise_sensor
+from pysim.study.thesis import thesis_study
 
 __all__ = [
     "ESTIMATORS",
@@ -41,6 +46,7 @@ __all__ = [
     "Bias",
     "Block",
     "CheckReport",
+    "Design",
     "Estimator",
     "EstimatorBlock",
     "FmuBlock",
@@ -62,10 +68,13 @@ __all__ = [
     "UnusableFmuError",
     "assert_fmu_passes",
     "assert_follows_reference",
+    "bound",
     "builtin_scenarios",
+    "calibrate_gyro",
     "campaign",
     "check_fmu",
     "create_estimator",
+    "design",
     "diagnose",
     "estimate",
     "export_fmu",
@@ -77,6 +86,7 @@ __all__ = [
     "package_filter",
     "run",
     "star_tracker",
+    "thesis_study",
     "white_noise_sensor",
     "write_scenario",
 ]
