@@ -157,8 +157,8 @@ class Master:
 def _fault(source: End, target: End, earlier: Link | None, check_units: bool) -> str | None:
     """Return why a connection is wrong, or None."""
     gives, takes = source.node.describe(source.name), target.node.describe(target.name)
-    if gives.causality not in ("output", "local"):
-        return f"the source has the causality '{gives.causality}'; it must be an output"
+    if gives.causality == "input":
+        return "the source has the causality 'input'; it must be an output"
     if takes.causality != "input":
         return f"the target has the causality '{takes.causality}'; it must be an input"
     if earlier is not None:

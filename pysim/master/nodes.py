@@ -100,7 +100,8 @@ class FmuNode(Node):
         states = state_aliases(self._fmu)
         groups: dict[tuple[str, ...], list[str]] = {}
         for output in outputs:
-            is_direct = self._block.feedthrough and output not in states
+            varies = self._fmu.variables[output].variability in ("continuous", "discrete")
+            is_direct = self._block.feedthrough and varies and output not in states
             needs = tuple(self._fmu.direct_influences(output, inputs)) if is_direct else ()
             groups.setdefault(needs, []).append(output)
         return [Stage(self, needs, tuple(gives)) for needs, gives in groups.items()]

@@ -66,6 +66,10 @@ def test_one_fmu_can_be_read_both_before_and_after_its_input():
     assert assemble(blocks, *wires).run(0.0)["after.u"].tolist() == [2.0]
 
 
+def test_a_calculated_parameter_is_a_source_without_feedthrough():
+    assert assemble({"plant": spring()}, "plant.k2 > plant.u").run(0.0)["plant.u"].tolist() == [6]
+
+
 def test_an_algebraic_loop_is_named_and_can_be_broken():
     wires = "plant.y > control.u", "control.y > plant.u"
     with pytest.raises(AlgebraicLoopError) as error:
