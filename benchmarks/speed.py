@@ -58,6 +58,8 @@ def command_rows(scratch: Path) -> Iterator[Row]:
     runs = [command("run", "--out", str(scratch / f"run{index}")) for index in range(5)]
     seconds, megabytes = min(runs[1:])
     yield "A cached `postcapture run` with its report", f"{seconds:.2f} s, {megabytes:.0f} MB", ""
+    seconds, _ = min(command("panel", "--out", str(scratch / f"panel{i}")) for i in range(2))
+    yield "A cached `postcapture panel`", f"{seconds:.1f} s", ""
 
 
 def simulation_rows(fmu: Path) -> Iterator[Row]:
