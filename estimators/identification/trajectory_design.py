@@ -1,4 +1,4 @@
-"""The Fourier trajectory that conditions the momentum regression best, within limits."""
+"""The Fourier trajectory that tells most about the clusters, within limits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ LIMIT_SHARE = 0.995
 CLEARANCE_MARGIN = 0.03
 # Extreme singular values cross each other near the optimum. A norm of this order is smooth there.
 NORM_ORDER = 12
+CONDITION_WEIGHT = 0.5
 DIGITS = 8
 
 
@@ -60,6 +61,35 @@ def optimised_trajectories(
     search = _Search(problem, like)
     while True:
         yield search.optimised(random.normal(size=search.shape))
+
+
+def noise_gain(regressor: Array) -> float:
+    """Return the unknowns' geometric mean error per unit of white noise on the equations."""
+    _, singular, right = _decomposed(regressor)
+    return float(np.exp(np.log(singular**-2 @ right**2).mean() / 2))
+
+
+def design_cost(regressor: Array) -> tuple[float, Array]:
+    """Return log(noise gain) + CONDITION_WEIGHT log(smooth condition number), and its gradient.
+
+    The condition number alone would not do: it is blind to the size of W, and falls when most
+    joints slow down, while the errors grow.
+    """
+    left, singular, right = _decomposed(regressor)
+    large, small = (singular / singular[0]) ** NORM_ORDER, (singular[-1] / singular) ** NORM_ORDER
+    spread = np.log(singular[0] / singular[-1]) + np.log(large.sum() * small.sum()) / NORM_ORDER
+    by_spread = (left * (large / large.sum() - small / small.sum()) / singular) @ right
+    inverse = (right.T / singular**2) @ right
+    variances = inverse.diagonal()
+    by_gain = -(left / singular) @ (right / variances) @ inverse / len(variances)
+    cost = np.log(variances).mean() / 2 + CONDITION_WEIGHT * spread
+    return float(cost), (by_gain + CONDITION_WEIGHT * by_spread).reshape(regressor.shape)
+
+
+def _decomposed(regressor: Array) -> tuple[Array, Array, Array]:
+    stacked = regressor.reshape(-1, regressor.shape[-1])
+    left, singular, right = linalg.svd(stacked, full_matrices=False)
+    return left, np.maximum(singular, 1e-12 * singular[0] + 1e-100), right
 
 
 class _Search:
@@ -104,27 +134,17 @@ class _Search:
         return FourierTrajectory((path.coefficients / shrink[:, None]).round(DIGITS), self._period)
 
     def _cost(self, flat: Array) -> tuple[float, Array]:
-        """Return the log of a smooth condition number, and its gradient."""
+        """Return the cost, and its gradient in the variables."""
         variables = flat.reshape(self.shape)
         motion = np.hstack([self._angles @ variables.T, self._rates @ variables.T])
         regressor = self._problem.regressor(*np.hsplit(motion, 2))
-        left, singular, right = linalg.svd(
-            regressor.reshape(-1, regressor.shape[-1]), full_matrices=False
-        )
-        singular = np.maximum(singular, 1e-12 * singular[0] + 1e-300)
-        large, small = (
-            (singular / singular[0]) ** NORM_ORDER,
-            (singular[-1] / singular) ** NORM_ORDER,
-        )
-        cost = np.log(singular[0] / singular[-1]) + np.log(large.sum() * small.sum()) / NORM_ORDER
-        weights = (large / large.sum() - small / small.sum()) / singular
-        by_regressor = ((left * weights) @ right).reshape(regressor.shape)
+        cost, by_regressor = design_cost(regressor)
         # A sample's rows depend on that sample alone, so one nudge serves all samples at once.
         nudged = (motion + self._nudges[:, None]).reshape(-1, motion.shape[1])
         change = self._problem.regressor(*np.hsplit(nudged, 2)).reshape(-1, *regressor.shape)
         by_angle, by_rate = np.split(np.einsum("knap,nap->kn", change - regressor, by_regressor), 2)
         gradient = (by_angle @ self._angles + by_rate @ self._rates) / self._nudges[0, 0]
-        return float(cost), gradient.ravel()
+        return cost, gradient.ravel()
 
     def _gaps(self, angles: Array) -> Array:
         problem = self._problem

@@ -44,6 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
             deflections=arguments.deflections,
             starts=arguments.starts,
             seed=arguments.seed,
+            overwrite=arguments.overwrite,
             progress=progress,
         )
     print(f"{found!r}\nWrote {found.path}; try it with `postcapture run`.")

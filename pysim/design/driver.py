@@ -36,10 +36,10 @@ def design(
 ) -> Design:
     """Choose the manoeuvre that tells most, and with `out` write it as a scenario file.
 
-    A known-load scenario gets the best-conditioned trajectory within its `[limits]`. An
-    estimation scenario gets pulses of zero net impulse that minimise the Cramer-Rao bound; each
-    limit defaults to what its own manoeuvre reaches, and `deflections` to the outputs in rad.
-    The best of `starts` local searches is kept, also after Ctrl-C.
+    A known-load scenario gets a well-conditioned trajectory with small errors, within its
+    `[limits]`. An estimation scenario gets pulses of zero net impulse that minimise the
+    Cramer-Rao bound; each limit defaults to what its own manoeuvre reaches, and `deflections` to
+    the outputs in rad. The best of `starts` local searches is kept, also after Ctrl-C.
     """
     chosen = with_options(scenario, seed=seed)
     limits = {"torque": max_torque, "impulse": max_impulse, "deflection": max_deflection}

@@ -4,7 +4,12 @@ import math
 
 import numpy as np
 
-from estimators.identification.trajectory_design import TrajectoryProblem, optimised_trajectories
+from estimators.identification.trajectory_design import (
+    CONDITION_WEIGHT,
+    TrajectoryProblem,
+    noise_gain,
+    optimised_trajectories,
+)
 from estimators.identification.trajectory_limits import QUANTITIES
 from pysim.design.outcome import Design
 from pysim.identification.arm_schema import KnownLoadScenario
@@ -13,12 +18,12 @@ from pysim.results.partial import INTERRUPTED, keep_partial
 from pysim.scenario.kinds import Progress
 from pysim.scenario.validation import ScenarioError
 
-CONDITION, CLEARANCE = "condition number", "least clearance (m)"
+CONDITION, GAIN, CLEARANCE = "condition number", "noise gain (s)", "least clearance (m)"
 LIMITS = {f"peak {quantity} / its limit": 1.0 for quantity in QUANTITIES}
 
 
 def design_trajectory(scenario: KnownLoadScenario, starts: int, progress: Progress) -> Design:
-    """Minimise the condition number for the robot in `[plant]`, within `[limits]`."""
+    """Minimise noise gain and condition number for the robot in `[plant]`, within `[limits]`."""
     plant, trajectory = simulated_tables(scenario)
     if scenario.limits is None:
         raise ScenarioError(
@@ -42,7 +47,9 @@ def design_trajectory(scenario: KnownLoadScenario, starts: int, progress: Progre
             f"{scenario.origin}: no trajectory within [limits] keeps the tip clear of the base. "
             "Check base_semi_axes and tip_radius: the arm starts with every joint at zero."
         )
-    best, after = min(allowed, key=lambda entry: entry[1][CONDITION])
+    best, after = min(
+        allowed, key=lambda entry: entry[1][GAIN] * entry[1][CONDITION] ** CONDITION_WEIGHT
+    )
     notes = []
     if best is scenario:
         notes.append("No better trajectory was found, so the scenario keeps its own.")
@@ -62,7 +69,7 @@ def _figures(scenario: KnownLoadScenario, problem: TrajectoryProblem) -> dict[st
     path = simulated_tables(scenario)[1].path
     usage = np.array([path.peaks(order) for order in range(3)]) / problem.limits.joints
     return {
-        CONDITION: _condition_number(scenario),
+        **_conditioning(scenario),
         **dict(zip(LIMITS, usage.max(axis=1).tolist(), strict=True)),
         CLEARANCE: problem.clearance(path),
     }
@@ -72,7 +79,7 @@ def _is_allowed(figures: dict[str, float]) -> bool:
     return figures[CLEARANCE] >= 0 and all(figures[name] <= LIMITS[name] for name in LIMITS)
 
 
-def _condition_number(scenario: KnownLoadScenario) -> float:
+def _conditioning(scenario: KnownLoadScenario) -> dict[str, float]:
     """Judge a trajectory on the plant's FMU, with perfect sensors."""
     rate = scenario.estimator.rate
     perfect = scenario.changed({"sensors": False, "estimator.calibration": False}).changed(
@@ -85,4 +92,8 @@ def _condition_number(scenario: KnownLoadScenario) -> float:
     result = simulate(perfect, seed=0, progress=lambda _: None)
     if result.partial is not None:
         raise KeyboardInterrupt if result.partial == INTERRUPTED else ScenarioError(result.partial)
-    return float(result.summary["condition_number"] or math.inf)
+    if result.summary["condition_number"] is None:
+        return {CONDITION: math.inf, GAIN: math.inf}
+    method, velocities = scenario.method, np.hstack([result["gyro"], result["jointRate"]])
+    regressor = method.arm.regressor(result["jointAngle"], velocities)[..., method.unknown]
+    return {CONDITION: result.summary["condition_number"], GAIN: noise_gain(regressor)}

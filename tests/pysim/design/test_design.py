@@ -37,12 +37,15 @@ def spring(tmp_path):
 
 
 def test_trajectory_beats_the_published_one_within_the_limits(tmp_path, monkeypatch):
-    monkeypatch.setattr(trajectory_design, "ITERATIONS", 15)
+    monkeypatch.setattr(trajectory_design, "ITERATIONS", 25)
     out = tmp_path / "designed.toml"
     assert main(["design", "known-load", "--starts", "1", "--out", str(out)]) == 0
     fine = {"encoders": {"rate": 12.0}, "gyro": {"rate": 12.0}}
     result = run(load_scenario(out).changed({"sensors": fine, "validation.trials": 0}))
     assert result.summary["condition_number"] < 297
+    published = run(load_scenario("known-load").changed({"sensors": fine, "validation.trials": 0}))
+    new, old = ([e["sigma"] for e in r.summary["parameters"].values()] for r in (result, published))
+    assert np.median(np.divide(new, old)) < 0.9
     angles, rates = (
         np.column_stack([result.log[f"{name}[{joint}]"] for joint in range(1, 8)])
         for name in ("jointAngle", "jointRate")
@@ -147,7 +150,11 @@ def test_scenarios_that_cannot_be_designed_so(name, options, message):
         design(name, **options)
 
 
-def test_an_existing_file_is_kept(spring):
-    with pytest.raises(PostcaptureError, match="already exists"):
-        design(spring, out=spring)
+def test_command_keeps_an_existing_file_unless_told_and_passes_its_limits_on(spring, capsys):
+    command = ["design", str(spring), "--out", str(spring), "--starts", "1"]
+    assert main(command) == 1 and "already exists" in capsys.readouterr().err
     assert spring.read_text() == SCENARIO
+    limits = ["--max-torque", "0.5", "--max-impulse", "2", "--max-deflection", "9"]
+    assert main([*command, *limits, "--deflections", "rate", "--overwrite"]) == 0
+    push = abs(run(spring)["push"])
+    assert (push.max(), push.sum() * 0.1) == pytest.approx((0.5, 2), rel=1e-3)
