@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lapack
 
 from estimators.charts import Chart
 from estimators.constraints import FeasibleSet
@@ -16,7 +17,7 @@ from estimators.system import System
 
 _PROBE = 0.1  # sigmas; near enough to stay where the model is valid
 _LONGEST_INTERVAL = 32  # steps between two probes of the dynamics
-_PERSISTENCE = 16  # steps for which the neglected term keeps its direction
+_PERSISTENCE = 32  # steps for which the neglected term keeps its direction
 _TOLERATED = 0.02  # sigmas that it may add up to between two probes
 _NEGLIGIBLE = 3e-3  # sigmas below which it is not worth a column of the factor
 
@@ -42,7 +43,7 @@ class Curvature:
 
     def of_dynamics(self, time: float, point: Array, inputs: Array, factor: Array) -> Array:
         """Return the second-order term of dx/dt for one typical error."""
-        error = _symmetric_root(factor) @ self._directions.standard_normal(len(factor))
+        error = _typical_error(factor, self._directions.standard_normal(len(factor)))
         return self._second_order(self._system.model.derivatives, time, point, inputs, [error])[
             :, 0
         ]
@@ -85,12 +86,17 @@ class Curvature:
         return np.where(np.isfinite(terms), terms, 0) / (2 * _PROBE**2)
 
 
-def _symmetric_root(factor: Array) -> Array:
-    """Return a factor that depends on the covariance alone, not on how rounding arranged it."""
-    scale = np.sqrt(np.vecdot(factor, factor))[:, None]
-    scaled = factor / np.where(scale > 0, scale, 1)
-    squares, axes = np.linalg.eigh(scaled.T @ scaled)
-    kept = squares > 1e-10
+def _typical_error(factor: Array, draw: Array) -> Array:
+    """Turn a standard normal draw into an error whose entries are one sigma, in the mean square.
+
+    The symmetric root of the correlation makes it depend on the covariance alone, and not on how
+    rounding has arranged the factor's columns.
+    """
+    sigmas = np.sqrt(np.vecdot(factor, factor))
+    scaled = factor / np.where(sigmas > 0, sigmas, 1)[:, None]
+    squares, axes, _ = lapack.dsyevd(scaled.T @ scaled)
+    axes, squares = axes[:, squares > 1e-10], squares[squares > 1e-10]
+    error = scaled @ (axes @ (draw @ scaled @ axes / np.sqrt(squares)))
     return np.asarray(
-        (factor @ (axes[:, kept] / np.sqrt(squares[kept]))) @ (scaled @ axes[:, kept]).T
+        sigmas * error * math.sqrt(np.count_nonzero(sigmas) / (error @ error + 1e-300))
     )

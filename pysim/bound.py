@@ -100,7 +100,6 @@ def _result(setup: EstimatorSetup, found: Bound) -> Result:
         Axes(
             labelled(name, entry["unit"]),
             [Series("bound with the prior", time, found.motion.sigma(name))],
-            log_y=True,
         )
         for name, entry in list(parameters.items())[:MAX_PANELS]
     ]
