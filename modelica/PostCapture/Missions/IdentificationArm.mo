@@ -29,12 +29,17 @@ model IdentificationArm "Free-floating base and an arm that follows a Fourier tr
   parameter Units.Angle cosine[n, harmonics] = zeros(n, harmonics) "Factors of cos(2 pi k u)";
   parameter Units.Angle powers[n, 6] = zeros(n, 6) "Factors of 1, u, ..., u^5";
 
-  Interfaces.RealOutput q[4] = base.q "Attitude of the base, scalar last";
-  Interfaces.RealOutput w[3](each unit = "rad/s") = base.w "Angular velocity of the base, in its axes";
-  Interfaces.RealOutput angle[n](each unit = "rad") "Joint angles";
-  Interfaces.RealOutput rate[n](each unit = "rad/s") "Joint rates";
+  Interfaces.RealOutput q[4] = base.q "Attitude of the base, scalar last"
+    annotation(Placement(transformation(extent = {{100, 70}, {120, 90}})));
+  Interfaces.RealOutput w[3](each unit = "rad/s") = base.w "Angular velocity of the base, in its axes"
+    annotation(Placement(transformation(extent = {{100, 30}, {120, 50}})));
+  Interfaces.RealOutput angle[n](each unit = "rad") "Joint angles"
+    annotation(Placement(transformation(extent = {{100, -10}, {120, 10}})));
+  Interfaces.RealOutput rate[n](each unit = "rad/s") "Joint rates"
+    annotation(Placement(transformation(extent = {{100, -50}, {120, -30}})));
   Interfaces.RealOutput angularMomentum[3](each unit = "N.m.s") = base.angularMomentum
-    "Of base and arm, without the wheel, in inertial axes";
+    "Of base and arm, without the wheel, in inertial axes"
+    annotation(Placement(transformation(extent = {{100, -90}, {120, -70}})));
 
   Components.AttitudeBase base(wStart = wStart) "Root"
     annotation(Placement(transformation(extent = {{-90, -10}, {-70, 10}})));
@@ -93,6 +98,10 @@ equation
       annotation(Line(points = {{40, 0}, {50, 0}, {50, 20}, {-48, 20}, {-48, 0}, {-40, 0}}, color = {95, 95, 95}, thickness = 0.5));
   end for;
   annotation(
+    Icon(graphics = {
+      Rectangle(extent = {{-80, 0}, {-10, -70}}, fillColor = {170, 213, 255}, fillPattern = FillPattern.Solid),
+      Line(points = {{-10, 0}, {10, 50}, {50, 20}, {80, 70}}, color = {95, 95, 95}, thickness = 1),
+      Text(extent = {{-150, 140}, {150, 100}}, textString = "%name", textColor = {0, 0, 255})}),
     Documentation(info = "<html>
 <p>The plant of the known-load scenarios, which set the robot and the trajectory. Body i is body i-1
 turned by Rx(twist) * Rz(angle). The wheel's own inertia counts as part of the base.</p>
