@@ -144,7 +144,7 @@ class ArmEstimator(Section):
     cutoff: Positive | None = None
     differencing: Literal["spline", "central"] = "spline"
     rest: NonNegative = 0.0
-    max_clock_offset: NonNegative = 0.5
+    max_clock_offset: Annotated[float, Field(ge=0, le=5)] = 0.5
     calibration: Calibration = Calibration()
 
     @model_validator(mode="after")
