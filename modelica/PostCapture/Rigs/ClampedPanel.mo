@@ -49,6 +49,11 @@ equation
     deflection[i] = panel.span[i].frame_b.r[2];
   end for;
   annotation(
+    Icon(graphics = {
+      Rectangle(extent = {{-90, 70}, {-70, -70}}, fillColor = {215, 215, 215}, fillPattern = FillPattern.Solid),
+      Rectangle(extent = {{-70, 30}, {80, -30}}, fillColor = {40, 70, 160}, fillPattern = FillPattern.Solid),
+      Line(points = {{80, 30}, {80, 80}, {70, 60}, {80, 80}, {90, 60}}, color = {255, 85, 85}, thickness = 0.5),
+      Text(extent = {{-150, 140}, {150, 100}}, textString = "%name", textColor = {0, 0, 255})}),
     Documentation(info = "<html>
 <p><code>postcapture panel</code> linearises this model for the chain's modes, and simulates its sine
 sweep. The sweep is part of the model because an input would be held between communication points.</p>
