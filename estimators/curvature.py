@@ -17,7 +17,7 @@ from estimators.system import System
 
 _PROBE = 0.1  # sigmas; near enough to stay where the model is valid
 _LONGEST_INTERVAL = 32  # steps between two probes of the dynamics
-_PERSISTENCE = 32  # steps for which the neglected term keeps its direction
+_PERSISTENCE = 16  # steps for which the neglected term keeps its direction
 _TOLERATED = 0.02  # sigmas that it may add up to between two probes
 _NEGLIGIBLE = 3e-3  # sigmas below which it is not worth a column of the factor
 
