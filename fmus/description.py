@@ -14,6 +14,7 @@ import fmpy
 from lxml import etree
 
 from fmus.archive import DESCRIPTION, unpack
+from fmus.cache import cache_folder
 from fmus.names import NameIndex
 from postcapture.errors import PostcaptureError
 
@@ -64,6 +65,8 @@ class Fmu:
 
     def __init__(self, path: Path, folder: Path) -> None:
         self.path = path
+        # What messages call it: a place in the cache would mean nothing to the user.
+        self.label = path.name if path.is_relative_to(cache_folder()) else str(path)
         self.folder = folder
         self.xml: Any = fmpy.read_model_description(folder, validate=False)
         self.version = int(self.xml.fmiVersion[0])
@@ -127,19 +130,19 @@ class Fmu:
         """Return the shared library for this platform, or refuse the FMU."""
         if interface not in self.interfaces:
             raise UnusableFmuError(
-                f"{self.path}: it does not offer {interface.replace('_', ' ')}. "
+                f"{self.label}: it does not offer {interface.replace('_', ' ')}. "
                 "Export it for model exchange and co-simulation."
             )
         identifier = self.capabilities(interface).modelIdentifier or ""
         if not re.fullmatch(r"\w[\w.+ -]*", identifier):
-            raise FmuError(f"{self.path}: {identifier!r} is not a valid modelIdentifier.")
+            raise FmuError(f"{self.label}: {identifier!r} is not a valid modelIdentifier.")
         platform = fmpy.platform if self.version == 2 else fmpy.platform_tuple
         binaries = self.folder / "binaries"
         library: Path = binaries / platform / (identifier + fmpy.sharedLibraryExtension)
         if not library.is_file():
             others = sorted({file.parent.name for file in binaries.glob(f"*/{identifier}.*")})
             raise UnusableFmuError(
-                f"{self.path}: it has no binary for this platform ({platform}); it has "
+                f"{self.label}: it has no binary for this platform ({platform}); it has "
                 f"{', '.join(others) or 'none at all'}. Export it for {platform}, or compile "
                 "its sources, if it carries them, with `fmpy compile`."
             )
@@ -147,7 +150,7 @@ class Fmu:
 
     def expand(self, names: str | Iterable[str], *, owner: str | None = None) -> tuple[str, ...]:
         """Return scalar names, with each array name replaced by its elements."""
-        return self._index.expand(names, owner=owner or str(self.path))
+        return self._index.expand(names, owner=owner or self.label)
 
     def lookup(self, names: str | Iterable[str]) -> list[Variable]:
         """Return the scalars that `expand` names."""

@@ -209,19 +209,19 @@ class Instance:
             function = self.fmpy.dll[f"fmi{self.fmu.version}{name}"]
         except AttributeError:
             raise FmuError(
-                f"{self.fmu.path}: its binary lacks the function fmi{self.fmu.version}{name}."
+                f"{self.fmu.label}: its binary lacks the function fmi{self.fmu.version}{name}."
             ) from None
         return partial(function, self._handle, *arguments)
 
     def _fail(self, name: str, status: int) -> NoReturn:
         if not self._handle:
-            raise FmuError(f"{self.fmu.path}: the instance is closed, or has failed for good.")
+            raise FmuError(f"{self.fmu.label}: the instance is closed, or has failed for good.")
         if status == _FATAL:
             self._handle.value = None  # The standard forbids any further call, even to free it.
         said = self._log.latest()
         self._log.clear()
         raise FmuError(
-            f"{self.fmu.path}: fmi{self.fmu.version}{name} returned "
+            f"{self.fmu.label}: fmi{self.fmu.version}{name} returned "
             f"{_STATUS_NAMES.get(status, status)}" + (f": {said}" if said else ".")
         )
 
@@ -260,7 +260,7 @@ class Instance:
         for variable in variables:
             if not variable.is_real:
                 raise FmuError(
-                    f"{self.fmu.path}: '{variable.name}' is of type {variable.type}; "
+                    f"{self.fmu.label}: '{variable.name}' is of type {variable.type}; "
                     "derivatives need 64-bit real variables."
                 )
         return Selection(variables, self.fmu.version)

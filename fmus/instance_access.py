@@ -70,7 +70,7 @@ def _by_type(fmu: Fmu, variables: Sequence[Variable]) -> list[tuple[list[int], S
     places: dict[str, list[int]] = {}
     for place, variable in enumerate(variables):
         if variable.type in ("String", "Binary", "Clock"):
-            raise FmuError(f"{fmu.path}: '{variable.name}' is a {variable.type}, not a number.")
+            raise FmuError(f"{fmu.label}: '{variable.name}' is a {variable.type}, not a number.")
         places.setdefault(wire_type(variable, fmu.version), []).append(place)
     return [
         (group, Selection([variables[place] for place in group], fmu.version))

@@ -106,7 +106,7 @@ def _instantiate(
     except Exception as error:
         cause = str(error).rpartition(f"{library.name}. ")[2].replace(f"{folder}/", "")
         raise UnusableFmuError(
-            f"{fmu.path}: its binary cannot be loaded: {cause}. Install what it needs, "
+            f"{fmu.label}: its binary cannot be loaded: {cause}. Install what it needs, "
             "or export it again as a self-contained FMU for this platform."
         ) from error
     try:
@@ -118,7 +118,7 @@ def _instantiate(
     except Exception as error:
         needs_tool = " It needs its exporting tool at run time." * capabilities.needsExecutionTool
         raise FmuError(
-            f"{fmu.path}: it cannot be instantiated: {log.latest() or error}.{needs_tool}"
+            f"{fmu.label}: it cannot be instantiated: {log.latest() or error}.{needs_tool}"
         ) from error
     if fmu.from_pythonfmu:
         drop_interpreter_guard(folder, capabilities.modelIdentifier)

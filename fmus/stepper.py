@@ -25,7 +25,7 @@ def open_stepper(
     """
     fmu = read_fmu(fmu)
     if tolerance is not None and not 0.0 < tolerance < 1.0:
-        raise FmuError(f"{fmu.path}: the tolerance must lie between 0 and 1, not {tolerance}.")
+        raise FmuError(f"{fmu.label}: the tolerance must lie between 0 and 1, not {tolerance}.")
     if choose_interface(fmu, interface) == "co_simulation":
         stepper: Stepper = CoSimulationStepper(fmu, values or {}, tolerance, isolated)
     else:
@@ -46,7 +46,7 @@ def choose_interface(fmu: Fmu, wanted: Interface | None = None) -> Interface:
         raise FmuError(f"the interface is 'model_exchange' or 'co_simulation', not {wanted!r}.")
     if not fmu.interfaces:
         raise UnusableFmuError(
-            f"{fmu.path}: it offers neither model exchange nor co-simulation. "
+            f"{fmu.label}: it offers neither model exchange nor co-simulation. "
             "Export it for one of them; scheduled execution is not supported."
         )
     own_solver_serves = fmu.settable_states and "co_simulation" in fmu.interfaces

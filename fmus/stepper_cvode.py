@@ -26,7 +26,7 @@ class Equations:
     """The model-exchange calls of an instance, prepared."""
 
     def __init__(self, instance: Instance) -> None:
-        self.path = instance.fmu.path
+        self.label = instance.fmu.label
         self.state_count = len(instance.fmu.states)
         self.indicator_count = instance.fmu.xml.numberOfEventIndicators or 0
         self._instance = instance
@@ -109,7 +109,7 @@ class Integrator(sundials.CVodeSolver):  # type: ignore[misc]
         except (RuntimeError, FmuError) as error:
             self.is_stale = True
             cause = self.error_info[-1] if self.error_info else error
-            failure = FmuError(f"{self._equations.path}: the integration failed: {cause}")
+            failure = FmuError(f"{self._equations.label}: the integration failed: {cause}")
             raise self._failure or failure from error
         return float(reached), bool(roots.any())
 
@@ -121,7 +121,7 @@ class Integrator(sundials.CVodeSolver):  # type: ignore[misc]
             self._copy(derivatives, sundials.NV_DATA_S(rates))
             if not isfinite(derivatives.sum()):
                 raise FmuError(
-                    f"{self._equations.path}: the derivatives are not finite at t = {time:g} s."
+                    f"{self._equations.label}: the derivatives are not finite at t = {time:g} s."
                 )
         except BaseException as error:
             # Failures that pile up at one instant mean that no step can get past it.

@@ -94,7 +94,7 @@ class ModelExchangeStepper(Stepper):
                 return not self._has_ended
             self._advance_towards(end)
         raise FmuError(
-            f"{self.fmu.path}: over {MAX_EVENTS_PER_STEP} events within one step, near "
+            f"{self.fmu.label}: over {MAX_EVENTS_PER_STEP} events within one step, near "
             f"t = {self.time:g} s. The model chatters: add hysteresis, or use noEvent()."
         )
 
@@ -136,7 +136,7 @@ class ModelExchangeStepper(Stepper):
             if not again:
                 break
         else:
-            raise FmuError(f"{self.fmu.path}: the event at t = {self.time:g} s does not converge.")
+            raise FmuError(f"{self.fmu.label}: the event at t = {self.time:g} s does not converge.")
         self._next_event = next_event if is_timed and next_event > self.time else inf
         self.has_events |= is_timed
         self.instance.fmpy_call("enterContinuousTimeMode")

@@ -21,7 +21,9 @@ def scalar_values(fmu: Fmu, values: Values) -> dict[str, float | str]:
         numbers = _numbers(fmu, name, value, len(variables))
         for variable, number in zip(variables, numbers, strict=True):
             if variable.type.startswith(("Int", "UInt", "Enum")) and not number.is_integer():
-                raise FmuError(f"{fmu.path}: '{variable.name}' takes a whole number, not {number}.")
+                raise FmuError(
+                    f"{fmu.label}: '{variable.name}' takes a whole number, not {number}."
+                )
             scalars[variable.name] = number
     return scalars
 
@@ -41,16 +43,18 @@ def require_settable(fmu: Fmu, variable: Variable) -> None:
         )
     else:
         cause = "is computed by the FMU. Only parameters, inputs and states can be set"
-    raise FmuError(f"{fmu.path}: '{variable.name}' {cause}.")
+    raise FmuError(f"{fmu.label}: '{variable.name}' {cause}.")
 
 
 def _numbers(fmu: Fmu, name: str, value: ArrayLike, count: int) -> list[float]:
     try:
         numbers = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
-        raise FmuError(f"{fmu.path}: '{name}' takes numbers, not {value!r}.") from None
+        raise FmuError(f"{fmu.label}: '{name}' takes numbers, not {value!r}.") from None
     if numbers.ndim and numbers.size != count:
-        raise FmuError(f"{fmu.path}: '{name}' has {count} elements, but got {numbers.size} values.")
+        raise FmuError(
+            f"{fmu.label}: '{name}' has {count} elements, but got {numbers.size} values."
+        )
     if np.isnan(numbers).any():
-        raise FmuError(f"{fmu.path}: the value of '{name}' is not a number.")
+        raise FmuError(f"{fmu.label}: the value of '{name}' is not a number.")
     return [float(number) for number in np.broadcast_to(numbers.ravel(), count)]

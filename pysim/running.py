@@ -2,6 +2,8 @@
 
 import os
 import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
@@ -10,6 +12,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from postcapture.errors import PostcaptureError
 from pysim.results.folder import check_folder
 from pysim.results.formats import plain
 from pysim.results.partial import interrupts_between_steps
@@ -48,7 +51,8 @@ def run(
     actual, drawn = dispersed(chosen, chosen.seed)
     kind = kind_module(chosen.kind)
     with interrupts_between_steps(progress) as report, threadpool_limits(1, user_api="blas"):
-        result = kind.simulate(actual, seed=chosen.seed, progress=report)
+        with _naming(chosen):
+            result = kind.simulate(actual, seed=chosen.seed, progress=report)
         record: dict[str, Any] = {"seed": chosen.seed, **({"dispersed": drawn} if drawn else {})}
         return finished(result, chosen, record, title=chosen.origin, out=out, overwrite=overwrite)
 
@@ -79,6 +83,17 @@ def estimate(
         result = from_log(chosen, Path(log), progress=report)
         record = {"seed": None, "log": Path(log).absolute()}
         return finished(result, chosen, record, title=Path(log).name, out=out, overwrite=overwrite)
+
+
+@contextmanager
+def _naming(scenario: Scenario) -> Iterator[None]:
+    """Name the scenario in an error that does not, such as a model's refusal to start."""
+    try:
+        yield
+    except PostcaptureError as error:
+        if not str(error).startswith(f"{scenario.origin}: "):
+            error.args = (f"{scenario.origin}: {error}",)
+        raise
 
 
 def with_options(

@@ -60,7 +60,7 @@ class Differences:
                 (first, first_values), (second, second_values) = samples.items()
                 return (first_values - second_values) / (first - second)
         raise FmuError(
-            f"{self._point.layout.fmu.path}: cannot differentiate with respect to "
+            f"{self._point.layout.fmu.label}: cannot differentiate with respect to "
             f"'{self._knowns[place].name}' at {centre[place]:g}: {cause}"
         )
 

@@ -50,13 +50,13 @@ class Layout:
         for variable in self.fmu.lookup(self.inputs):
             if variable.causality != "input":
                 raise FmuError(
-                    f"{self.fmu.path}: '{variable.name}' is not an input. "
+                    f"{self.fmu.label}: '{variable.name}' is not an input. "
                     f"The inputs are: {listed(self.fmu.inputs)}."
                 )
         for name, count in Counter(map(self.own_name, self.inputs + self.parameters)).items():
             if count > 1:
                 raise FmuError(
-                    f"{self.fmu.path}: '{name}' is named twice among the inputs and parameters."
+                    f"{self.fmu.label}: '{name}' is named twice among the inputs and parameters."
                 )
 
     def _route(self, name: str) -> Route:
@@ -66,11 +66,11 @@ class Layout:
         require_settable(self.fmu, variable)
         if not variable.is_real and variable.type != "Float32":
             raise FmuError(
-                f"{self.fmu.path}: '{name}' is of type {variable.type}, and cannot be estimated."
+                f"{self.fmu.label}: '{name}' is of type {variable.type}, and cannot be estimated."
             )
         if variable.causality not in ("input", "parameter"):
             raise FmuError(
-                f"{self.fmu.path}: '{name}' cannot be estimated: it is neither a parameter, "
+                f"{self.fmu.label}: '{name}' cannot be estimated: it is neither a parameter, "
                 "an input nor a constant state."
             )
         # OpenModelica accepts any write to a parameter, but leaves its dependants stale.

@@ -141,7 +141,7 @@ class FmuModel:
             places |= self._copies_of_states(others)
         if strangers := [name for name in scalars if layout.own_name(name) not in places]:
             raise FmuError(
-                f"{self.fmu.path}: '{strangers[0]}' is neither a state nor a copy of one. "
+                f"{self.fmu.label}: '{strangers[0]}' is neither a state nor a copy of one. "
                 f"The states are: {listed(self.state_names)}."
             )
         return tuple(places[layout.own_name(name)] for name in scalars)

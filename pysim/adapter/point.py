@@ -77,7 +77,7 @@ class OperatingPoint:
         """Integrate, and return the new x."""
         if not self.stepper.step(duration):
             raise FmuError(
-                f"{self.layout.fmu.path}: the model ended the simulation near t = {self.time:g} s."
+                f"{self.layout.fmu.label}: the model ended the simulation near t = {self.time:g} s."
             )
         state: Array = self.stepper.get_states()[self._moving_states]
         self.knowns[: self._n] = state

@@ -22,7 +22,7 @@ def require_fixed_states(fmu: Fmu) -> None:
     """Refuse dynamic state selection, under which a state changes its meaning in mid-run."""
     if selected := [name for name in fmu.states if _SELECTED_STATE.search(name)]:
         raise UnusableFmuError(
-            f"{fmu.path}: it selects its states dynamically ({listed(selected, 3)}), so a "
+            f"{fmu.label}: it selects its states dynamically ({listed(selected, 3)}), so a "
             "filter's covariance would lose its meaning at each switch. Fix the states with "
             "stateSelect=StateSelect.always (keep all four elements of a quaternion), "
             "and export it again."
@@ -37,10 +37,10 @@ def require_prompt_writes(stepper: Stepper, layout: Layout) -> None:
     try:
         fault = _write_fault(stepper, layout) if fmu.states else "does not expose its states"
     except FmuError as error:
-        fault = f"refuses writes to its states ({str(error).removeprefix(f'{fmu.path}: ')})"
+        fault = f"refuses writes to its states ({str(error).removeprefix(f'{fmu.label}: ')})"
     if fault is not None:
         raise UnusableFmuError(
-            f"{fmu.path}: it is for co-simulation only and {fault}, so a filter cannot correct "
+            f"{fmu.label}: it is for co-simulation only and {fault}, so a filter cannot correct "
             "it. It can serve as the plant; for the filter, export it for model exchange."
         )
     stepper.restart(0.0)
@@ -96,7 +96,7 @@ def require_sound_start(point: OperatingPoint) -> None:
     is_finite = np.isfinite(point.read_derivatives())
     if broken := [name for name, ok in zip(layout.derivatives, is_finite, strict=True) if not ok]:
         raise UnusableFmuError(
-            f"{fmu.path}: its derivatives are not finite at the start ({listed(broken, 3)}). "
+            f"{fmu.label}: its derivatives are not finite at the start ({listed(broken, 3)}). "
             "Check the start values and inputs. If the exporter divided by a parameter that is "
             "zero, mark that parameter Evaluate=true and export it again."
         )
@@ -107,6 +107,6 @@ def require_sound_start(point: OperatingPoint) -> None:
     point.nudge(point.knowns)
     for index in np.array(layout.constant_states)[rates != 0.0]:
         raise FmuError(
-            f"{fmu.path}: '{fmu.states[index]}' is a state that changes with time. "
+            f"{fmu.label}: '{fmu.states[index]}' is a state that changes with time. "
             "It is estimated as a state; do not list it among the parameters."
         )

@@ -14,6 +14,7 @@ from pysim.estimation.schema import EstimatorSpec, ObservedPlant, ParameterSpec
 from pysim.estimation.sensors import PORTS
 from pysim.estimation.variables import input_scalars, per_element, scalars
 from pysim.scenario.models import PreparedModel, prepare_model
+from pysim.scenario.ranges import check_ranges
 from pysim.scenario.validation import ScenarioError, blaming
 
 if TYPE_CHECKING:
@@ -161,6 +162,8 @@ def _parameters(
                     raise ScenarioError("a known input cannot also be an unknown parameter")
                 own = [values.get(key, fmu.variables[key].start) for key in names]
                 elements = _elements(unknown, names, own, [])
+                with blaming("guess"):
+                    check_ranges(fmu, {element.name: element.value for element in elements})
             parameters += elements
             if unknown.physical_inertia:
                 inertias.append([element.name for element in elements])

@@ -11,8 +11,9 @@ from pysim.results.result import Result
 
 MISSED_SIGMAS = 4.0
 LOG_HINT = (
-    "On a log, also check that time is in seconds, and that [log] declares the file's units "
-    "and quaternion_order."
+    "On a log, also check that time is in seconds, that [log] declares the file's units and "
+    "quaternion_order, that a star tracker's `noise` (euler or isotropic) is that of yours, and "
+    "that [estimator.states] allows for any motion at the start."
 )
 
 Summary = Mapping[str, Any]

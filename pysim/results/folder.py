@@ -59,7 +59,9 @@ def check_file(out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
 
 
 def _check_writable(folder: Path) -> None:
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.exists():
+        raise PostcaptureError(f"cannot write to {folder}: {nearest} is a broken link")
     if not nearest.is_dir():
         raise PostcaptureError(f"cannot write to {folder}: {nearest} is a file, not a folder")
     try:

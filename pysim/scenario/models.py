@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, field_validator
 
 from postcapture.errors import suggestion
 from pysim.scenario.keys import leaves
+from pysim.scenario.ranges import check_library_inertias, check_ranges
 from pysim.scenario.schema import FORMAT_VERSION, Backend, FilePaths, Section
 from pysim.scenario.validation import ScenarioError, blaming, read_toml, validate
 
@@ -113,6 +114,7 @@ def prepare_model(
         needed = _structural(fmu, waiting, resized=bool(settings))
         if not needed or spec.fmu_file:
             break
+        _check_possible(spec, fmu, needed, place)
         settings |= needed
     for name, value in waiting.items():
         _check_value(fmu, name, value, f"{place}.values")
@@ -120,7 +122,7 @@ def prepare_model(
     for name, factor in spec.factors.items():
         if name not in lacking:
             scalars |= _scaled(fmu, scalars, name, factor, f"{place}.factors")
-    _check_ranges(fmu, scalars, f"{place}.values")
+    _check_possible(spec, fmu, scalars, place)
     return PreparedModel(path, scalars, spec.tolerance)
 
 
@@ -192,22 +194,12 @@ def _check_value(fmu: "Fmu", name: str, value: Any, place: str) -> None:
             raise ScenarioError(f"{place}: '{key}' must be {wanted}")
 
 
-def _check_ranges(fmu: "Fmu", values: Mapping[str, Any], place: str) -> None:
-    """Hold values to the minimum and maximum that the model declares."""
-    for declared in fmu.xml.modelVariables:
-        low, high = (
-            getattr(declared, key, None) or getattr(declared.declaredType, key, None)
-            for key in ("min", "max")
-        )
-        if low is None and high is None:
-            continue
-        limits = [f"at {word} {limit}" for word, limit in (("least", low), ("most", high)) if limit]
-        for name, value in values.items():
-            is_inside = float(low or "-inf") <= value <= float(high or "inf")
-            if declared.name in (name, _array_of(name)) and not is_inside:
-                raise ScenarioError(
-                    f"{place}: '{name}' must be {' and '.join(limits)}, not {value}"
-                )
+def _check_possible(spec: ModelSpec, fmu: "Fmu", values: Mapping[str, Any], place: str) -> None:
+    scalars = dict(pair for name, value in values.items() for pair in _scalars(name, value))
+    with blaming(f"{place}.values"):
+        check_ranges(fmu, scalars)
+        if not spec.source:
+            check_library_inertias(fmu, scalars)
 
 
 def _elements(fmu: "Fmu", name: str) -> list[str]:
