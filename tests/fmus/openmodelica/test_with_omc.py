@@ -1,5 +1,6 @@
 """The back end against a real OpenModelica. The first run takes many minutes of exports."""
 
+import json
 import os
 from pathlib import Path
 
@@ -115,17 +116,42 @@ def test_both_back_ends_give_the_same_envisat_stack():
     assert np.abs(ours - theirs).max() < 1e-5
 
 
-def test_check_model_passes_on_the_whole_library(omc, tmp_path):
-    each_model = (
+def ask_of_each_model(omc, folder, function):
+    """Return what a scripting function says of each model of the library, with omc's messages."""
+    loop = (
         "for c in getClassNames(PostCapture, recursive=true, qualified=true) loop "
         "if isModel(c) and not isPartial(c) then "
-        "verdict := checkModel(c); messages := getErrorString(); "
-        'writeFile(typeNameString(c) + ".check", verdict + messages); '
+        f"answer := {function}(c); messages := getErrorString(); "
+        'writeFile(typeNameString(c) + ".answer", answer + messages); '
         "end if; end for"
     )
-    omc.run([*loading_commands([library_path()]), each_model], tmp_path)
-    verdicts = {file.stem: file.read_text() for file in tmp_path.glob("*.check")}
-    assert "PostCapture.Missions.EnvisatStack" in verdicts
-    for verdict in verdicts.values():
+    omc.run([*loading_commands([library_path()]), loop], folder)
+    answers = {file.stem: file.read_text() for file in folder.glob("*.answer")}
+    assert "PostCapture.Missions.EnvisatStack" in answers
+    return answers
+
+
+def test_check_model_passes_on_the_whole_library(omc, tmp_path):
+    for verdict in ask_of_each_model(omc, tmp_path, "checkModel").values():
         assert "completed successfully" in verdict
         assert "Error" not in verdict
+
+
+def with_ancestors(model):
+    yield model
+    for element in model.get("elements", []):
+        if element["$kind"] == "extends":
+            yield from with_ancestors(element["baseClass"])
+
+
+def test_every_model_has_an_icon_and_a_whole_diagram(omc, tmp_path):
+    """getModelInstance is what OMEdit draws from."""
+    for name, text in ask_of_each_model(omc, tmp_path, "getModelInstance").items():
+        classes = list(with_ancestors(json.JSONDecoder().raw_decode(text)[0]))
+        assert any(c.get("annotation", {}).get("Icon", {}).get("graphics") for c in classes), name
+        for wire in (wire for c in classes for wire in c.get("connections", [])):
+            assert "Line" in wire.get("annotation", {}), name
+        for part in (part for c in classes for part in c.get("elements", [])):
+            kind = part.get("type")
+            if isinstance(kind, dict) and kind["restriction"] in ("model", "connector"):
+                assert "Placement" in part.get("annotation", {}), f"{name}.{part['name']}"
