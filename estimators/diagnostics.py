@@ -85,6 +85,8 @@ def _warnings(
     parameters: Mapping[str, Mapping[str, Any]],
     rejections: Mapping[str, tuple[Mask, Array]],
 ) -> list[str]:
+    from estimators.verdict import contradicted_priors
+
     warnings = [
         f"{name} is at {limit}. The truth may lie beyond it, so do not trust the estimates."
         for name, limit in limits.items()
@@ -95,6 +97,12 @@ def _warnings(
             f" {'; '.join(objections)}. Check the model, the priors and the sensors' noise, or"
             " declare what is uncertain as parameters or process noise."
         )
+    if not limits:
+        warnings += [
+            f"The data put {name} {distance:.1f} sigma from its first guess. Correct the guess or"
+            " widen its sigma."
+            for name, (distance, _) in contradicted_priors(history).items()
+        ]
     if unseen := [name for name, entry in parameters.items() if entry["status"] == "unobservable"]:
         warnings.append(f"The data say almost nothing about {', '.join(unseen)}: the prior stands.")
     for sensor, (rejected, times) in rejections.items():

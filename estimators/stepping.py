@@ -12,6 +12,8 @@ from estimators.model import Array
 from estimators.problem import Problem
 from postcapture.errors import PostcaptureError
 
+_HUGE = 1e100
+
 
 class Estimator(Protocol):
     """Takes inputs and measurements one time after another. Steps may be uneven."""
@@ -61,12 +63,14 @@ def as_inputs(values: ArrayLike, names: Sequence[str], time: float) -> Array:
 def as_measurements(values: ArrayLike, names: Sequence[str], time: float) -> Array:
     """Return a checked copy of the measurements."""
     measurements = _as_vector(values, names, "measurements")
-    for name, value in zip(names, measurements.tolist(), strict=True):
-        if abs(value) > 1e150:
+    for place, value in enumerate(measurements.tolist()):
+        if math.isinf(value):
             raise PostcaptureError(
-                f"The measurement of '{name}' is {value} at t = {time:g} s."
+                f"The measurement of '{names[place]}' is {value} at t = {time:g} s."
                 " Use NaN if it is missing."
             )
+        if abs(value) > _HUGE:  # A fill value. The gate rejects it, if its square stays finite.
+            measurements[place] = math.copysign(_HUGE, value)
     return measurements
 
 

@@ -8,10 +8,11 @@ from scipy.special import ndtr
 
 from estimators.constraints import FeasibleSet
 from estimators.history import History
-from estimators.model import Array, Mask
+from estimators.model import Array, Mask, Places
+from estimators.problem import Parameter
 from estimators.whiteness import scan, spectral_peak
 
-# The chance that each of the three statistical tests blames a healthy filter in one run.
+# The chance that each of the four statistical tests blames a healthy filter in one run.
 FALSE_ALARM = 3e-4
 FEWEST_SAMPLES = 20
 _MOST_REJECTED = 0.25
@@ -45,7 +46,13 @@ def sensor_rejections(history: History) -> dict[str, tuple[Mask, Array]]:
 
 def objections(history: History) -> list[str]:
     """Return every reason not to believe the filter, as the end of a sentence."""
-    tests = (_large_innovations, _coloured_innovations, _wandering_parameters, _gate_trouble)
+    tests = (
+        _large_innovations,
+        _coloured_innovations,
+        _wandering_parameters,
+        _overbearing_priors,
+        _gate_trouble,
+    )
     return [reason for test in tests for reason in test(history)]
 
 
@@ -76,25 +83,53 @@ def _coloured_innovations(history: History) -> Iterator[str]:
         yield f"the innovations of {channel} are not white but have {pattern}"
 
 
+def _constant_parameters(history: History) -> list[Parameter]:
+    parameters = history.problem.parameters
+    return [one for one in parameters if one.name in history.estimated and not one.random_walk]
+
+
+def _without_prior(history: History, parameter: Parameter, rows: Places) -> tuple[Array, ...]:
+    """Return the times, values and sigmas that the data alone give, where they give any."""
+    rows = rows[history.sigma(parameter.name)[rows] < 0.95 * parameter.sigma]
+    values, sigmas = history.value(parameter.name)[rows], history.sigma(parameter.name)[rows]
+    share = 1 - (sigmas / parameter.sigma) ** 2
+    values = parameter.value + (values - parameter.value) / share
+    return history.time[rows], values, sigmas / np.sqrt(share)
+
+
 def _wandering_parameters(history: History) -> Iterator[str]:
     """A sound estimate never moves much further than its earlier sigma allowed."""
-    rows = np.unique(np.geomspace(1, len(history.time), 40).astype(int)) - 1
-    constant = [
-        parameter
-        for parameter in history.problem.parameters
-        if parameter.name in history.estimated and not parameter.random_walk
-    ]
+    rows = np.unique(np.geomspace(1, len(history.time), 40).round().astype(int)) - 1
+    constant = _constant_parameters(history)
     for parameter in constant:
-        values = np.r_[parameter.value, history.value(parameter.name)[rows]]
-        sigmas = np.r_[parameter.sigma, history.sigma(parameter.name)[rows]]
+        times, values, sigmas = _without_prior(history, parameter, rows)
+        if not times.size:
+            continue
         moves = np.abs(values - values[-1]) / np.maximum(sigmas, sigmas[-1])
-        # A prior that was merely too narrow does no harm once the data outweigh it.
-        moves[sigmas > parameter.sigma / 10] *= sigmas[-1] > parameter.sigma / 10
         worst = int(np.argmax(moves))
         if 2 * ndtr(-moves[worst]) * len(moves) * len(constant) < FALSE_ALARM:
-            since = f"t = {history.time[rows[worst - 1]]:g} s" if worst else "its prior"
-            yield f"{parameter.name} has moved by {moves[worst]:.3g} sigma since {since}"
+            since = f"since t = {times[worst]:g} s"
+            yield f"{parameter.name} has moved by {moves[worst]:.3g} sigma {since}"
             return
+
+
+def contradicted_priors(history: History) -> dict[str, tuple[float, float]]:
+    """Return how many sigmas a prior is from the data, and by how many it bends the estimate."""
+    constant, found = _constant_parameters(history), {}
+    for parameter in constant:
+        _, values, sigmas = _without_prior(history, parameter, np.array([-1]))
+        for value, sigma in zip(values.tolist(), sigmas.tolist(), strict=True):
+            distance = abs(value - parameter.value) / math.hypot(sigma, parameter.sigma)
+            if 2 * ndtr(-distance) * len(constant) < FALSE_ALARM:
+                found[parameter.name] = distance, distance * sigma / parameter.sigma
+    return found
+
+
+def _overbearing_priors(history: History) -> Iterator[str]:
+    """A prior that was too narrow does no harm once the data outweigh it."""
+    for name, (_, bend) in contradicted_priors(history).items():
+        if bend > 1:
+            yield f"its first guess holds {name} {bend:.3g} sigma away from what the data say"
 
 
 def _gate_trouble(history: History) -> Iterator[str]:

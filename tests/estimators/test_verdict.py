@@ -48,7 +48,27 @@ def test_understated_noise_is_reported():
 
 def test_a_narrow_wrong_prior_is_reported():
     problem = spring_problem(mass=Parameter(name="mass", value=2.02, sigma=0.002))
-    assert "has moved by" in summary_of(measure(problem, TRUTH, 0), problem)["warnings"][0]
+    summary = summary_of(measure(problem, TRUTH, 0), problem)
+    assert not summary["consistent"] and "first guess holds mass" in summary["warnings"][0]
+
+
+def test_a_wrong_prior_that_the_data_outweigh_is_only_a_warning():
+    problem = spring_problem(mass=Parameter(name="mass", value=2.11, sigma=0.02))
+    summary = summary_of(measure(problem, TRUTH, 0), problem)
+    assert summary["consistent"] and "from its first guess" in summary["warnings"][0]
+
+
+def test_a_parameter_that_changes_in_mid_run_is_reported():
+    measurements = measure(spring_problem(), TRUTH, 0)
+    measurements[150:] = measure(spring_problem(), spring_run(300, mass=2.06)[2], 0)[150:]
+    assert "mass has moved by" in summary_of(measurements)["warnings"][0]
+
+
+def test_a_fill_value_is_gated():
+    measurements = measure(spring_problem(), TRUTH, 0)
+    measurements[50] = 1e300
+    summary = summary_of(measurements)
+    assert summary["consistent"] and summary["diagnostics"]["rejected"] == {"ruler": 1}
 
 
 def test_a_parameter_that_the_data_cannot_see_is_named():
