@@ -9,9 +9,15 @@ from pathlib import Path
 from fmus.openmodelica.compiler import Omc, quoted
 from postcapture.errors import PostcaptureError
 
-# Only both debug flags together give directional derivatives that are declared and work.
-# Without CVODE, doStep is a single explicit Euler step.
-BASE_OPTIONS = ("-d=-disableDirectionalDerivatives", "-d=fmuExperimental", "--fmiFlags=s:cvode")
+BASE_OPTIONS = (
+    # Only both together give directional derivatives that are declared and work.
+    "-d=-disableDirectionalDerivatives",
+    "-d=fmuExperimental",
+    # Without CVODE, doStep is a single explicit Euler step.
+    "--fmiFlags=s:cvode",
+    # This optimisation turns a = v + 0.2*w and b = v + (-0.2)*w into a = b, without a word.
+    "--preOptModules-=resolveLoops",
+)
 # Tearing the large linear system of a multibody model makes it many times faster. Unless it
 # is strict, it divides by parameters that may be zero.
 TEARING_OPTIONS = ("--maxSizeLinearTearing=4000", "--tearingStrictness=veryStrict")

@@ -32,6 +32,17 @@ equation
   annotation(experiment(StopTime = 7));
 end Decays;
 """
+MIRROR = """
+model Mirror
+  Real v(start = 1, fixed = true), w(start = 2, fixed = true), a, b;
+  output Real left = sin(a), right = sin(b);
+equation
+  der(v) = -v;
+  der(w) = -2*w;
+  a = v + 0.19*w;
+  b = v + (-0.19)*w;
+end Mirror;
+"""
 HEATER = """
 model Heater
   import Modelica.Thermal.HeatTransfer;
@@ -76,6 +87,11 @@ def test_settings_derivatives_and_a_library_that_changes(tmp_path, open_fmu):
     assert report.ok, report
     assert report["directional-derivatives"].status == report["interfaces-agree"].status == "pass"
     assert (report["state-write"].status, report["rollback"].status) == ("warn", "skip")
+
+
+def test_mirrored_equations_are_not_taken_for_equal(tmp_path, open_fmu):
+    fmu = open_fmu(export("Mirror", source=write(tmp_path, "Mirror.mo", MIRROR)))
+    assert (fmu["left"], fmu["right"]) == pytest.approx(np.sin([1.38, 0.62]))
 
 
 def test_a_model_on_the_standard_library(tmp_path, open_fmu):
