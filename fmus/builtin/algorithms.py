@@ -85,7 +85,6 @@ class Algorithm:
 
     def __init__(self, variables: dict[str, Value]) -> None:
         self.variables = variables
-        self.breaks: list[Scalar] = []
 
     def run(self, node: Node, interpreter: Interpreter, reached: Scalar) -> Scalar:
         if not may_hold(reached):
@@ -108,10 +107,6 @@ class Algorithm:
     def _return(self, node: Node, interpreter: Interpreter, reached: Scalar) -> Scalar:
         return False
 
-    def _break(self, node: Node, interpreter: Interpreter, reached: Scalar) -> Scalar:
-        self.breaks[-1] = terms.logical_or(self.breaks[-1], reached)
-        return False
-
     def _branch(self, node: Node, interpreter: Interpreter, reached: Scalar) -> Scalar:
         condition = interpreter.given(reached).evaluate(node.args[0]).item()
         entries = [logical_and(reached, condition), logical_and(reached, logical_not(condition))]
@@ -121,21 +116,19 @@ class Algorithm:
         return terms.logical_or(*exits)
 
     def _for(self, node: Node, interpreter: Interpreter, reached: Scalar) -> Scalar:
-        self.breaks.append(False)
         for item in interpreter.evaluate(node.args[0]):
             reached = self.run(
                 node.args[1], interpreter.within({node.value: filled(item)}), reached
             )
-        return terms.logical_or(reached, self.breaks.pop())
+        return reached
 
     def _while(self, node: Node, interpreter: Interpreter, reached: Scalar) -> Scalar:
-        self.breaks.append(False)
         for _ in range(MAX_WHILE_PASSES):
             condition = may_hold(reached) and interpreter.evaluate(node.args[0]).item()
-            if isinstance(condition, Term) or isinstance(self.breaks[-1], Term):
+            if isinstance(condition, Term):
                 break
             if not condition:
-                return terms.logical_or(reached, self.breaks.pop())
+                return reached
             reached = self.run(node.args[1], interpreter, reached)
         raise Refusal("the number of passes of this while loop is not known at compile time")
 

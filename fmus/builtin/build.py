@@ -13,6 +13,7 @@ from fmus.builtin.model_source import model_sources
 from fmus.builtin.sampling import SamplePoints
 from fmus.builtin.scalarize import scalarize
 from fmus.builtin.solving import solve
+from fmus.builtin.start_values import share_start_values
 from fmus.builtin.syntax import FlatModel, Refusal, refusal_error
 from fmus.builtin.system import Role
 from fmus.builtin.toolchain import Platform, build_library
@@ -55,6 +56,7 @@ def build_fmu(
 
 def _compile(flat: FlatModel) -> Layout:
     system = scalarize(flat)
+    share_start_values(system)
     samples = SamplePoints(system)
     solution = solve(system.equations, system.having(Role.DERIVATIVE, Role.ALGEBRAIC), samples)
     return Layout(system, solution, initialize(system, samples), samples)

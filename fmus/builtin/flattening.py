@@ -3,15 +3,19 @@
 import codecs
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import rumoca
 
+from fmus.builtin.declarations import Declaration, Excerpt, read_classes
+from fmus.builtin.instances import instantiate
+from fmus.builtin.rumoca_audit import audited, split_values
 from fmus.builtin.rumoca_reader import read_model
-from fmus.builtin.rumoca_repairs import CROSS_FUNCTION, code_only, modified_packages, repaired
+from fmus.builtin.rumoca_repairs import HELPER_FUNCTIONS, code_only, modified_packages, repaired
+from fmus.builtin.settings import check_settings, misfit
 from fmus.builtin.syntax import FlatModel, Refusal, Span, refusal_error
 from fmus.cache import cached, content_key
 from fmus.modifiers import modifier_text
@@ -19,6 +23,17 @@ from postcapture.errors import PostcaptureError, suggestion
 
 WRAPPER = "PostCaptureExport"
 DOUBT = ". If this is valid Modelica, try OpenModelica (--backend openmodelica)"
+SIZES_DIFFER = "the array sizes in an equation or a modifier do not fit together"
+PLAIN_WORDS = {
+    r"canonical DAE construction rejected an invalid operation: ": "",
+    r"expression shape mismatch": SIZES_DIFFER,
+    r"unsupported Flat semantic owner `function statement`: `(.*?)` contains a statement with.*": (
+        r"the function `\1` has a statement that the parser does not take, such as while or break"
+    ),
+    r"does not have a proved finite arithmetic-series form": "has a loop with break, or the like",
+    r"unsupported Flat semantic owner `(.*?)`: ": r"the parser does not take this \1: ",
+    r" in canonical DAE": "",
+}
 CLASS_KINDS = r"\b(?:model|block|class|function)\s+"
 EVENT_WORDS = r"\b(?:when|reinit|sample|pre|edge|change|delay|terminate|external|while)\b"
 
@@ -32,26 +47,15 @@ def flatten(model: str, roots: Sequence[Path], settings: Mapping[str, object]) -
         if not settings:
             raise refusal_error(model, refusal) from None
         # The settings are only to blame if the model is fine without them.
-        _check_names(flatten(model, roots, {}), settings)
-        cause = str(refusal).removesuffix(DOUBT)
+        plain = flatten(model, roots, {})
+        check_settings(plain, settings)
+        root = instantiate(read_classes(sources.with_wrapper(model, "")), WRAPPER)
+        cause = misfit(plain, root, settings) or str(refusal).removesuffix(DOUBT)
         raise PostcaptureError(
             f"the settings {modifier_text(settings)} do not fit {model}: {cause}."
         ) from None
-    _check_names(flat, settings)
+    check_settings(flat, settings)
     return flat
-
-
-def _check_names(flat: FlatModel, settings: Mapping[str, object]) -> None:
-    """rumoca ignores a modifier for a name that does not exist."""
-    settable = {
-        re.sub(r"\[[\d, ]*\]", "", name)
-        for name, variable in flat.variables.items()
-        if variable.variability in ("parameter", "constant") or variable.causality == "input"
-    }
-    for name in settings:
-        if name not in settable:
-            hint = suggestion(name, settable)
-            raise PostcaptureError(f"{flat.name} has no parameter '{name}'.{hint}")
 
 
 @contextmanager
@@ -83,11 +87,27 @@ def _write_files(texts: Mapping[Path, str], folder: Path) -> None:
         (folder / name).write_bytes(text.encode())
 
 
+def _model_names(owner: Declaration) -> Iterator[str]:
+    for name, member in owner.members.items():
+        if member.prefixes & {"model", "block"}:
+            yield name
+        yield from (f"{name}.{inner}" for inner in _model_names(member))
+
+
+def _blanked(texts: Mapping[str, str], excerpts: Iterable[Excerpt]) -> dict[str, str]:
+    result = dict(texts)
+    for part in excerpts:
+        text = result[part.file]
+        blank = re.sub(r"\S", " ", text[part.start : part.end])
+        result[part.file] = text[: part.start] + blank + text[part.end :]
+    return result
+
+
 class _Sources:
     """The source files. rumoca gets a copy of those that it cannot read as they are."""
 
     def __init__(self, roots: Sequence[Path]) -> None:
-        self.roots: list[str] = []
+        self.contents: dict[Path, dict[Path, bytes]] = {}
         self.texts: dict[Path, str] = {}
         self.originals: dict[str, str] = {WRAPPER: ""}
         for root in roots:
@@ -97,29 +117,57 @@ class _Sources:
             contents = {file: file.read_bytes() for file in files}
             texts = {file: repaired(_decode(content)) for file, content in contents.items()}
             self.texts = texts | self.texts  # the user's files are searched first
-            if all(texts[file].encode() == contents[file] for file in files):
-                self.roots.append(str(root))
-                continue
-            copies = {file.relative_to(root.parent): text for file, text in texts.items()}
-            folder = cached(content_key(repr(copies)), "sources", partial(_write_files, copies))
-            self.roots.append(str(folder / root.name))
-            self.originals |= {str(folder / name): str(root.parent / name) for name in copies}
+            self.contents[root] = contents
 
-    def load(self, model: str, modifiers: str) -> FlatModel:
+    def _readable_root(self, root: Path, texts: Mapping[str, str]) -> str:
+        contents = self.contents[root]
+        if all(texts[str(file)].encode() == content for file, content in contents.items()):
+            return str(root)
+        copies = {file.relative_to(root.parent): texts[str(file)] for file in contents}
+        folder = cached(content_key(repr(copies)), "sources", partial(_write_files, copies))
+        self.originals |= {str(folder / name): str(root.parent / name) for name in copies}
+        return str(folder / root.name)
+
+    def with_wrapper(self, model: str, modifiers: str) -> dict[str, str]:
+        """The text of each file, and without a name that of a class which applies the settings."""
         base = f"{model}({modifiers})" if modifiers else model
-        wrapper = repaired(f"model {WRAPPER} extends {base}; end {WRAPPER};") + CROSS_FUNCTION
-        for name in modified_packages(self.texts.values()):
-            place = self._find(rf"\b{name}\s*\(")
-            raise Refusal(f"the package {name} is used both as it is and modified", place)
+        wrapper = repaired(f"model {WRAPPER} extends {base}; end {WRAPPER};") + HELPER_FUNCTIONS
         # rumoca loads a root only if this text mentions one of its top-level classes.
         names = {
             name for text in self.texts.values() for name in re.findall(r"\bend\s+(\w+)", text)
         }
         wrapper += f" // {' '.join(sorted(names))}\n"
+        return {"": wrapper} | {str(file): text for file, text in reversed(self.texts.items())}
+
+    def load(self, model: str, modifiers: str) -> FlatModel:
+        for name in modified_packages(self.texts.values()):
+            place = self._find(rf"\b{name}\s*\(")
+            raise Refusal(f"the package {name} is used both as it is and modified", place)
+        texts = self.with_wrapper(model, modifiers)
+        try:
+            flat = self._compile_leniently(model, texts)
+            return audited(flat, instantiate(read_classes(texts), WRAPPER))
+        except RecursionError:
+            raise Refusal("a class or an expression is nested too deeply") from None
+
+    def _compile_leniently(self, model: str, texts: dict[str, str]) -> FlatModel:
+        """If sizes do not fit, try without the values that the audit can supply by itself."""
+        try:
+            return self._compile(model, texts)
+        except Refusal as refusal:
+            if SIZES_DIFFER not in str(refusal) and "unbalanced" not in str(refusal):
+                raise
+            values = set(split_values(instantiate(read_classes(texts), WRAPPER)))
+            if not values:
+                raise
+        return self._compile(model, _blanked(texts, values))
+
+    def _compile(self, model: str, texts: Mapping[str, str]) -> FlatModel:
+        roots = [self._readable_root(root, texts) for root in self.contents]
         try:
             with _without_stderr():
-                session = rumoca.Session(roots=self.roots)
-                compiled = session.loads(wrapper, model=WRAPPER, filename=WRAPPER)
+                session = rumoca.Session(roots=roots)
+                compiled = session.loads(texts[""], model=WRAPPER, filename=WRAPPER)
         except rumoca.RumocaError as error:
             raise self._explain(model, str(error)) from None
         except BaseException as error:
@@ -149,8 +197,13 @@ class _Sources:
             return next(self._syntax_errors(), PostcaptureError(message))
         cause = re.sub(rf"^.*?{WRAPPER} (failed in \w+|could not be compiled): ", "", message)
         cause = cause.partition("\nRelated failures")[0].partition("; unknowns[")[0].strip()
+        for jargon, words in PLAIN_WORDS.items():
+            cause = re.sub(jargon, words, cause)
         if f"base class not found: `{model}`" in cause:
-            hint = suggestion(model, self._class_names()) or " Name its file with --source."
+            names = list(_model_names(read_classes({str(f): t for f, t in self.texts.items()})))
+            nested = [name for name in names if name.endswith(f".{model}")]
+            hint = f" Did you mean '{nested[0]}'?" if nested else suggestion(model, names)
+            hint = hint or " Name its file with --source."
             return PostcaptureError(f"there is no Modelica class '{model}'.{hint}")
         declaration = self._find(CLASS_KINDS + re.escape(model.rpartition(".")[2]) + r"\b")
         place = None
@@ -181,14 +234,6 @@ class _Sources:
                 places.append((str(file), code.count("\n", 0, match.start()) + 1))
         nearby = [place for place in places if place[0] == near_file and place[1] >= int(near_line)]
         return "{}:{}".format(*(nearby or places)[0]) if places else None
-
-    def _class_names(self) -> Iterator[str]:
-        for text in self.texts.values():
-            code = code_only(text)
-            within = re.match(r"\s*within\s+([\w.]+)", code)
-            package = re.search(r"\bpackage\s+(\w+)", code)
-            for name in re.findall(r"\b(?:model|block)\s+(\w+)", code):
-                yield ".".join([*(match[1] for match in (within, package) if match), name])
 
     def _syntax_errors(self) -> Iterator[PostcaptureError]:
         for file, text in self.texts.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import ChainMap
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -110,7 +111,24 @@ class Interpreter:
         return self.environment.lookup(node.value)
 
     def _index(self, node: Node) -> Value:
-        return arrays.subscripted(self.reach(node.args[0]), self.subscripts(node.args[1:]))
+        return self._subscripted(self.reach(node.args[0]), self.subscripts(node.args[1:]), node)
+
+    def _subscripted(self, value: Value, subscripts: list[Value | None], node: Node) -> Value:
+        """A subscript that is only known at run time chooses among all elements."""
+        for axis, subscript in enumerate(subscripts[: value.ndim]):
+            if subscript is None or subscript.ndim or not isinstance(subscript.item(), Term):
+                continue
+            chosen, is_inside = filled(None), False
+            for position in range(1, value.shape[axis] + 1):
+                known = [*subscripts[:axis], filled(position), *subscripts[axis + 1 :]]
+                is_here = terms.RELATIONS["Eq"](subscript.item(), position)
+                candidate = self._subscripted(value, known, node)
+                chosen = elementwise(terms.select, filled(is_here), candidate, chosen)
+                is_inside = terms.logical_or(is_inside, is_here)
+            holds = terms.logical_or(terms.logical_not(self.active), is_inside)
+            self.environment.require(holds, "a subscript is out of range", True, node.span)
+            return chosen
+        return arrays.subscripted(value, subscripts)
 
     def _field(self, node: Node) -> Value:
         def member(owner: Scalar) -> Value:
@@ -175,6 +193,28 @@ class Interpreter:
         return arrays.stack(
             [self.within({node.value: filled(v)}).evaluate(body) for v in self.evaluate(values)]
         )
+
+    def _reduction(self, node: Node) -> Value:
+        """sum(x[i] for i in 1:n) and the like, whose terms may be arrays."""
+        values, loop = self.evaluate(node.args[0]), node.args[0]
+        loops = 0
+        while loop.kind == "comprehension":
+            loops, loop = loops + 1, loop.args[0]
+        shape = values.shape[loops:]
+        columns = values.reshape(-1, max(1, math.prod(shape))).T
+        return arrays.shaped([arrays.FUNCTIONS[node.value](c).item() for c in columns], shape)
+
+    def _record(self, node: Node) -> Value:
+        return filled(dict(zip(node.value, self._operands(node), strict=True)))
+
+    def _part(self, node: Node) -> Value:
+        """The share of one element of a component array in the value of a modifier."""
+        value = self.reach(node.args[0])
+        index = node.value[: value.ndim]
+        for length, (_, size) in zip(value.shape, index, strict=False):
+            if length != size:
+                raise Refusal(f"{length} values are given to {size} components", invalid=True)
+        return arrays.subscripted(value, [filled(subscript) for subscript, _ in index])
 
     def _call(self, node: Node) -> Value:
         return self.environment.call(node, self)[0]

@@ -2,9 +2,12 @@
 
 These faults are known in the pinned version:
 - Its cross() refuses integer literals, as in cross(w, {0, 0, 1}). We call a function instead.
+- It refuses der(m*x). We call a function there too, which the reader turns back into der().
+- It miscounts the equations in x[2:end] = ... We write size(x, 1) for `end`.
 - It drops a dotted modifier, `b(a.k = 1)`. The nested form `b(a(k = 1))` works, so we write that.
 - It does not say which parameters decide whether a component exists. We find them in the text.
 - Modifying a package's constant also changes the original package. We refuse to use both.
+Those that no change of the text can cure are the subject of rumoca_audit.py.
 """
 
 import re
@@ -17,7 +20,9 @@ TOKEN = re.compile(rf"{COMMENT_OR_STRING.pattern}|{NAME}(?:\.{NAME})*|\S", re.DO
 CLASS_WORDS = {"model", "block", "class", "package", "type", "record", "connector", "function"}
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
 CROSS = "PostCaptureCross"
-CROSS_FUNCTION = f"""
+DER = "PostCaptureDer"
+HELPER_FUNCTIONS = f"""
+function {DER} input Real x; output Real y; algorithm y := x; end {DER};
 function {CROSS} input Real a[3]; input Real b[3]; output Real c[3];
 algorithm c := cross(a, b); end {CROSS};"""
 CROSS_OF_LITERAL = re.compile(
@@ -27,9 +32,56 @@ Token = re.Match[str]
 
 
 def repaired(text: str) -> str:
-    """The same Modelica, with the same line numbers. It may need CROSS_FUNCTION."""
+    """The same Modelica, with the same line numbers. It may need HELPER_FUNCTIONS."""
     text = CROSS_OF_LITERAL.sub(lambda m: f".{CROSS}" if m[0] == "cross" else m[0], text)
-    return nest_modifiers(text)
+    return nest_modifiers(_spell_out(text))
+
+
+def _spell_out(text: str) -> str:
+    """Rewrite der() of an expression, and `end` as the bound of a slice."""
+    tokens = _tokens(text)
+    words = [token[0] for token in tokens]
+    changes: dict[int, str] = {}
+    for index, word in enumerate(words[:-1]):
+        if word == "der" and words[index + 1] == "(":
+            if not _is_reference(tokens[index + 2 : _closing(tokens, index + 1)]):
+                changes[index] = f".{DER}"
+        elif words[index + 1] == "[" and words[index - 1] != "." and re.fullmatch(NAME, word):
+            changes |= _slice_ends(tokens, index)
+    for index in sorted(changes, reverse=True):
+        text = text[: tokens[index].start()] + changes[index] + text[tokens[index].end() :]
+    return text
+
+
+def _outermost(tokens: list[Token]) -> list[str]:
+    """The words, with each bracket reduced to its opening."""
+    words, index = [], 0
+    while index < len(tokens):
+        words.append(tokens[index][0])
+        index = (_closing(tokens, index) if words[-1] in OPENING else index) + 1
+    return words
+
+
+def _is_reference(tokens: list[Token]) -> bool:
+    words = _outermost(tokens)
+    return words[:1] != ["["] and all(w in ("[", ".") or re.match(NAME, w) for w in words)
+
+
+def _slice_ends(tokens: list[Token], array: int) -> dict[int, str]:
+    ends, axis, index = {}, 1, array + 2
+    last = _closing(tokens, array + 1)
+    is_slice = ":" in _outermost(tokens[index:last])
+    while is_slice and index < last:
+        word = tokens[index][0]
+        axis += word == ","
+        if word == "end":
+            ends[index] = f"size({tokens[array][0]}, {axis})"
+        index = (_closing(tokens, index) if word in OPENING else index) + 1
+    return ends
+
+
+def _tokens(text: str) -> list[Token]:
+    return [token for token in TOKEN.finditer(text) if not token[0].startswith(("//", "/*"))]
 
 
 def code_only(text: str) -> str:
@@ -59,7 +111,7 @@ def modified_packages(texts: Iterable[str]) -> Iterator[str]:
 
 def nest_modifiers(text: str) -> str:
     """Rewrite `b(a.k = 1, a.j = 2)` as `b(a(k = 1, j = 2))`. Later lines keep their numbers."""
-    tokens = [token for token in TOKEN.finditer(text) if not token[0].startswith(("//", "/*"))]
+    tokens = _tokens(text)
     pieces, copied = [], 0
     for first, last in _modifications(tokens):
         root = _Modifier()

@@ -1,23 +1,25 @@
 """Turn a flattened model's arrays, functions and algorithms into scalar equations."""
 
 import math
-from collections import ChainMap, defaultdict
+from collections import ChainMap
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
 from fmus.builtin import arrays, terms
 from fmus.builtin.algorithms import Algorithm, call_function
 from fmus.builtin.arrays import Value, filled, shaped
+from fmus.builtin.flat_names import FlatNames
 from fmus.builtin.interpreter import Component, Interpreter
-from fmus.builtin.syntax import PATH_STEP, FlatModel, Node, Refusal, Section, Span, Variable
+from fmus.builtin.syntax import FlatModel, Node, Refusal, Section, Span, Variable
 from fmus.builtin.system import Assertion, Element, Equation, Role, System
 from fmus.builtin.terms import Scalar, Term
 
 
 def scalarize(model: FlatModel) -> System:
     """Build the scalar system. A variable is a state if the equations differentiate it."""
-    scope = _ModelScope(model)
+    scope = ModelScope(model)
     for name in model.variables:
         scope.lookup(name)
     elements = [element for name in model.variables for element in scope.elements[name]]
@@ -49,7 +51,7 @@ def element_names(name: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{name}[{','.join(str(i + 1) for i in index)}]" for index in np.ndindex(shape)]
 
 
-class _ModelScope:
+class ModelScope:
     """The `Environment` of a model: its variables, created when they are first used."""
 
     def __init__(self, model: FlatModel) -> None:
@@ -61,64 +63,14 @@ class _ModelScope:
         self.assertions: list[Assertion] = []
         self.open: set[str] = set()
         self.interpreter = Interpreter(self, ChainMap())
-        self.members: dict[str, dict[str, None]] = defaultdict(dict)
-        self.component_shapes: dict[str, tuple[int, ...]] = {}
-        for name in model.variables:
-            self._index_path(name)
-        self.folded = self._folded_names()
-
-    def _index_path(self, name: str) -> None:
-        owner = ""
-        steps = list(PATH_STEP.finditer(name))
-        for step in steps:
-            self.members[owner][step[1]] = None
-            owner = name[: step.end()]
-            if step is not steps[-1]:
-                bare = name[: step.end(1)]
-                index = tuple(map(int, step[2].split(","))) if step[2] else ()
-                self.component_shapes[bare] = max(index, self.component_shapes.get(bare, ()))
-
-    def _references(self, node: Node | None) -> set[str]:
-        """The variables that an expression may read; all members of a component it names."""
-        found: set[str] = set()
-        for name in {part.value for part in node.walk() if part.kind == "name"} if node else ():
-            if name in self.model.variables:
-                found.add(name)
-            elif name in self.component_shapes:
-                fields = (
-                    {part.value for part in node.walk() if part.kind == "field"} if node else ()
-                )
-                inside = [v for v in self.model.variables if v.startswith((f"{name}.", f"{name}["))]
-                found.update([v for v in inside if v.rpartition(".")[2] in fields] or inside)
-        return found
-
-    def _folded_names(self) -> set[str]:
-        parameters = {
-            name: variable
-            for name, variable in self.model.variables.items()
-            if variable.variability in ("parameter", "constant")
-        }
-        pending = [
-            name
-            for name, variable in parameters.items()
-            if variable.structural
-            or variable.variability == "constant"
-            or variable.type_name != "Real"
-        ]
-        folded = set(pending)
-        while pending:
-            more = (
-                self._references(parameters[pending.pop()].binding) & parameters.keys()
-            ) - folded
-            folded |= more
-            pending += more
-        return folded
+        self.names = FlatNames(model)
+        self.folded = self.names.folded()
 
     def lookup(self, name: str) -> Value:
         if name in self.values:
             return self.values[name]
-        if name in self.component_shapes:
-            shape = self.component_shapes[name]
+        if name in self.names.component_shapes:
+            shape = self.names.component_shapes[name]
             return shaped([Component(path) for path in element_names(name, shape)], shape)
         variable = self.model.variables.get(name)
         if variable is None:
@@ -141,7 +93,7 @@ class _ModelScope:
     def record(self, component: Component) -> dict[str, Value]:
         return {
             name: self.interpreter.evaluate(Node("name", f"{component.path}.{name}"))
-            for name in self.members[component.path]
+            for name in self.names.members[component.path]
         }
 
     def call(self, node: Node, caller: Interpreter) -> list[Value]:
@@ -158,6 +110,24 @@ class _ModelScope:
     def derivative(self, value: Scalar) -> Scalar:
         if not isinstance(value, Term) or not value.varying:
             return 0.0
+        if value.sx.is_symbolic():
+            return self._rate(value)
+        # The chain rule makes a state of every variable in the expression.
+        total: Scalar = 0.0
+        for symbol in ca.symvar(value.sx):
+            element = self.by_symbol.get(symbol.element_hash())
+            if element and not element.value.varying:
+                continue
+            if symbol.element_hash() in value.switches:
+                raise Refusal(f"der() is taken of an expression not smooth in {symbol.name()}")
+            slope = ca.jacobian(value.sx, symbol)
+            factor = float(slope) if slope.is_constant() else Term(slope, True, value.switches)
+            total = total + factor * self._rate(Term(symbol, True))
+        return total
+
+    def _rate(self, value: Term) -> Scalar:
+        if value.sx.element_hash() == self.time.sx.element_hash():
+            return 1.0
         element = self.by_symbol.get(value.sx.element_hash())
         if element is None or element.role is not Role.ALGEBRAIC:
             raise Refusal(f"the derivative of {value.sx} is needed, but that is not a state")
@@ -190,10 +160,16 @@ class _ModelScope:
                 raise Refusal(f"the parameter {variable.name} cannot have fixed=false")
             return [self._symbolic(name, variable, Role.SOLVED_PARAMETER) for name in names]
 
-        values = self._spread(variable.binding or variable.attributes.get("start"), variable)
+        given = variable.binding or variable.attributes.get("start")
+        if names and given is None:
+            cause = f"the {variable.variability} {variable.name} has neither a value nor a start"
+            raise Refusal(cause, invalid=True)
+        values = self._spread(given, variable)
         for name, value in zip(names, values, strict=True):
             if value is None or (isinstance(value, float) and math.isnan(value)):
                 raise Refusal(f"the value of {name} is not a number", invalid=True)
+        if variable.name in self.folded and variable.assumed:
+            self._check_assumption(variable, values)
         if self._is_free(variable, values):
             elements = [self._symbolic(name, variable, Role.PARAMETER) for name in names]
             for element, value in zip(elements, values, strict=True):
@@ -204,9 +180,17 @@ class _ModelScope:
             for name, v in zip(names, values, strict=True)
         ]
 
+    def _check_assumption(self, variable: Variable, values: list[Scalar]) -> None:
+        """The parser may have built on the value that it saw, where we cannot correct it."""
+        for seen, value in zip(self._spread(variable.assumed, variable), values, strict=True):
+            are_numbers = not (isinstance(seen, Term) or isinstance(value, Term))
+            if not (are_numbers and math.isclose(seen, value, abs_tol=1e-14)):
+                cause = f"the parser misreads the modifier that sets {variable.name}"
+                raise Refusal(cause, variable.binding.span if variable.binding else None)
+
     def _is_free(self, variable: Variable, values: list[Scalar]) -> bool:
         handed_down = (
-            variable.modified and "." in variable.name and self._references(variable.binding)
+            variable.modified and "." in variable.name and self.names.references(variable.binding)
         )
         return not (
             variable.name in self.folded

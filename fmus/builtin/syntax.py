@@ -12,6 +12,7 @@ from postcapture.errors import PostcaptureError
 # One step of a flat name such as arm.joint[2].angle: the identifier and its subscripts.
 PATH_STEP = re.compile(r"((?:'(?:\\.|[^'\\])*'|[^.\['])+)(?:\[([\d, ]+)\])?")
 Span = str | None  # "file:line"
+Origin = tuple[str, int]  # a file and an offset in it, which is negative if it is not known
 
 
 class UnsupportedModelError(PostcaptureError):
@@ -60,6 +61,8 @@ class Variable:
     structural: bool  # its value must be known when the model is compiled
     modified: bool  # the binding comes from a modifier
     span: Span
+    origins: dict[str, Origin] = field(repr=False)  # of the binding and the attributes
+    assumed: Node | None = None  # what the parser took for the binding, in sizes and branches
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,7 @@ class Function:
     body: Node
     is_constructor: bool
     is_external: bool
+    origin: Origin = field(repr=False)  # of its last statement
 
 
 @dataclass
