@@ -11,9 +11,12 @@ from pysim.results.result import Result
 
 MISSED_SIGMAS = 4.0
 LOG_HINT = (
-    "On a log, also check that time is in seconds, that [log] declares the file's units and "
-    "quaternion_order, that a star tracker's `noise` (euler or isotropic) is that of yours, and "
+    "On a log, also check that time is in seconds, that [log] declares the file's units, and "
     "that [estimator.states] allows for any motion at the start."
+)
+ATTITUDE_HINT = (
+    " For a star tracker, check [log] quaternion_order, and whether its noise is euler or "
+    "isotropic."
 )
 
 Summary = Mapping[str, Any]
@@ -28,7 +31,9 @@ def judged(result: Result, *, error: BaseException | None, on_log: bool) -> Resu
         summary["consistent"] = False
         for entry in summary["parameters"].values():
             entry["status"] = "unreliable" if entry["status"] == "estimated" else entry["status"]
-    warnings = [*summary["warnings"], *([LOG_HINT] if on_log and not summary["consistent"] else [])]
+    warnings = list(summary["warnings"])
+    if on_log and not summary["consistent"]:
+        warnings.append(LOG_HINT + (ATTITUDE_HINT if "attitude" in summary else ""))
     checks, missed = list(_checks(summary["diagnostics"])), list(_missed_truths(summary))
     span = f"{time[-1] - time[0]:g} s"
     if has_failed:
