@@ -161,7 +161,10 @@ class KalmanFilter:
             correction, evidence, schmidt_noise = self._condition(innovation)
         finally:
             error.factor, output_factor = error.factor[:size], error.factor[size:]
+        before = self._point[self._system.states]
         self._point = self._chart.retract(self._point, correction[:size])
+        if self._recorder.recoveries:
+            _refuse_runaway(before, self._point[self._system.states], measurements)
         if self._estimated:
             self._feasible.clip(self._point[self._system.parameters])
         values = np.concatenate((self._point, prediction.value[extra] + correction[size:]))
@@ -281,3 +284,10 @@ def _whiten(
             return innovation, covariance, innovation.residual
     root = cholesky(covariance)
     return innovation, root, solve_lower(root, innovation.residual)
+
+
+def _refuse_runaway(before: Array, after: Array, measurements: Array) -> None:
+    """Stop a lost filter before it hands its model a state that takes minutes to integrate."""
+    scale = np.nanmax(np.abs(np.r_[1.0, before, measurements]))
+    if np.abs(after).max(initial=0) > 30 * scale:
+        raise DivergenceError("its states run away")
