@@ -18,6 +18,7 @@ from estimators.charts import Chart
 from estimators.discretisation import square_root
 from estimators.gyro import split_sensors
 from estimators.history import Estimate, History
+from estimators.identification.rigid_body import cross_matrix
 from estimators.model import Array, Model, Places
 from estimators.names import index_of
 from estimators.problem import Problem, Sensor
@@ -52,10 +53,6 @@ class _Textbook:
         self.covariance = self.covariance - gain @ spread @ gain.T
         self.nis = float(residual @ np.linalg.solve(spread, residual))
         return np.asarray(gain @ residual)
-
-
-def _cross_matrix(vector: Array) -> Array:
-    return np.cross(np.eye(3), vector)
 
 
 class _ThreeElementEkf:
@@ -110,7 +107,7 @@ class _SixStateMekf:
 
     def predict(self, quaternion: Array, dynamics: Array, duration: float) -> None:
         errors = np.zeros((6, 6))
-        errors[:3] = np.hstack((-_cross_matrix(self._rate), -np.eye(3) / 2))
+        errors[:3] = np.hstack((-cross_matrix(self._rate), -np.eye(3) / 2))
         self._errors.predict(expm(errors * duration), 1e-10)
 
     def update(self, quaternion: Array, measured: Array, reading: Array) -> tuple[Array, Array]:

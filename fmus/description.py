@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Any, Literal
@@ -15,7 +14,7 @@ from lxml import etree
 
 from fmus.archive import DESCRIPTION, unpack
 from fmus.cache import cache_folder
-from fmus.names import NameIndex
+from fmus.names import NameIndex, element_names
 from postcapture.errors import PostcaptureError
 
 Interface = Literal["model_exchange", "co_simulation"]
@@ -198,19 +197,14 @@ def _read(path: Path, folder: Path) -> Fmu:
         ) from error
 
 
-def _element_names(declared: Any) -> list[str]:
-    if not declared.shape:
-        return [declared.name]
-    indices = product(*(range(1, size + 1) for size in declared.shape))
-    return [f"{declared.name}[{','.join(map(str, index))}]" for index in indices]
-
-
 def _scalar_names(declared: Iterable[Any]) -> tuple[str, ...]:
-    return tuple(name for variable in declared for name in _element_names(variable))
+    return tuple(
+        name for variable in declared for name in element_names(variable.name, variable.shape)
+    )
 
 
 def _scalars(declared: Any) -> Iterator[Variable]:
-    names = _element_names(declared)
+    names = element_names(declared.name, declared.shape)
     is_text = declared.type in ("String", "Binary")
     starts = [] if is_text else [_number(word) for word in (declared.start or "").split()]
     nominal = declared.nominal or getattr(declared.declaredType, "nominal", None)

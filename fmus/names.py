@@ -1,12 +1,21 @@
-"""Finding scalars by their own name or by the name of their array."""
+"""The names of scalars: making them, and finding them by their array's name."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import product
 
 from postcapture.errors import PostcaptureError, suggestion
 
 _ELEMENT = re.compile(r"(.+)\[(\d+(?:, ?\d+)*)\]")
+
+
+def element_names(name: str, shape: Sequence[int] | None) -> list[str]:
+    """Name the scalars of an array in row-major order. A scalar keeps its name."""
+    if not shape:
+        return [name]
+    indices = product(*(range(1, size + 1) for size in shape))
+    return [f"{name}[{','.join(map(str, index))}]" for index in indices]
 
 
 class NameIndex:

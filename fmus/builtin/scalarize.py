@@ -15,6 +15,7 @@ from fmus.builtin.interpreter import Component, Interpreter
 from fmus.builtin.syntax import FlatModel, Node, Refusal, Section, Span, Variable
 from fmus.builtin.system import Assertion, Element, Equation, Role, System
 from fmus.builtin.terms import Scalar, Term
+from fmus.names import element_names
 
 
 def scalarize(model: FlatModel) -> System:
@@ -43,12 +44,6 @@ def scalarize(model: FlatModel) -> System:
     return System(
         scope.time, elements + derivatives, equations, initial, assertions, scope.assertions
     )
-
-
-def element_names(name: str, shape: tuple[int, ...]) -> list[str]:
-    if not shape:
-        return [name]
-    return [f"{name}[{','.join(str(i + 1) for i in index)}]" for index in np.ndindex(shape)]
 
 
 class ModelScope:
