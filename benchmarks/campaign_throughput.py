@@ -3,7 +3,7 @@
 import argparse
 import time
 
-from pysim.campaign.driver import campaign
+from pysim.studies.campaign.driver import campaign
 
 
 def main() -> None:

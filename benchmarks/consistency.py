@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from pysim.running import run
-from pysim.scenario.files import load_scenario
+from pysim.kinds.registry import load_scenario
+from pysim.kinds.running import run
 
 TUMBLE = [math.radians(3) * part / 3 for part in (1, 2, 2)]
 UNKNOWN_TUMBLE = {"plant.values.wStart": TUMBLE, "estimator.states.w.sigma": 0.05}

@@ -16,8 +16,8 @@ import numpy as np
 
 from fmus.description import Fmu, read_fmu
 from postcapture.errors import PostcaptureError
-from pysim.adapter import FmuModel
-from pysim.master import Master
+from pysim.cosim.adapter import FmuModel
+from pysim.cosim.master import Master
 
 
 def experiment(fmu: Fmu) -> tuple[float, int]:

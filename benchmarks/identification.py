@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from pysim.campaign.driver import campaign
-from pysim.identification.arm_plant import ArmSimulator
-from pysim.identification.known_load import fresh_trial, simulated_tables
+from pysim.kinds.identification.known_load.kind import fresh_trial, simulated_tables
+from pysim.kinds.identification.known_load.plant import ArmSimulator
+from pysim.kinds.registry import load_scenario
+from pysim.kinds.running import run
 from pysim.results.result import Result
-from pysim.running import run
-from pysim.scenario.files import load_scenario
+from pysim.studies.campaign.driver import campaign
 
 PUBLISHED = Path(__file__).parent.parent / "tests/data/known_load_published.csv"
 UNVALIDATED = {"validation.trials": 0}

@@ -5,7 +5,7 @@ Usage: python benchmarks/panel_segments.py [N ...]. Each N costs one build the f
 
 import sys
 
-from pysim.panel.study import fit_panel
+from pysim.studies.panel.study import fit_panel
 
 COLUMNS = (
     "N",

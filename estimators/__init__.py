@@ -1,6 +1,6 @@
 """Filters and identification methods, written against one small model protocol."""
 
-from estimators.diagnostics import diagnose
+from estimators.diagnostics.summary import diagnose
 from estimators.factory import ESTIMATORS, create_estimator, needs_model
 from estimators.history import Estimate, History
 from estimators.model import Model

@@ -39,10 +39,10 @@ def create_estimator(
     it keeps no history, and its memory stays constant.
     """
     # These load SciPy, which a command that only lists or checks names should not wait for.
-    from estimators.gyro import GyroMekf
-    from estimators.kalman import Design, KalmanFilter
-    from estimators.smoother import Smoother
-    from estimators.thesis import ThesisFilter
+    from estimators.filters.gyro import GyroMekf
+    from estimators.filters.kalman import Design, KalmanFilter
+    from estimators.filters.smoother import Smoother
+    from estimators.filters.thesis import ThesisFilter
 
     designs = [
         Design(name="ekf", parameters="considered", multiplicative=False),

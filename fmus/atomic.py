@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from postcapture.errors import PostcaptureError
+
 
 @contextmanager
 def atomic_path(target: Path) -> Iterator[Path]:
@@ -25,3 +27,29 @@ def write_text(target: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_path(target) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def check_file(out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    """Refuse a file that exists or cannot be written. Call it before computing."""
+    path = Path(out)
+    if path.is_dir():
+        raise PostcaptureError(f"{path} is a folder; give the name of a file")
+    if path.exists() and not overwrite:
+        raise PostcaptureError(
+            f"{path} already exists. Choose another name, or replace it with --overwrite."
+        )
+    check_writable(path.parent)
+    return path
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder in which no file can be made."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.exists():
+        raise PostcaptureError(f"cannot write to {folder}: {nearest} is a broken link")
+    if not nearest.is_dir():
+        raise PostcaptureError(f"cannot write to {folder}: {nearest} is a file, not a folder")
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise PostcaptureError(f"cannot write to {folder}: {error.strerror or error}") from error

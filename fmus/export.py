@@ -8,8 +8,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from fmus.atomic import atomic_path
-from fmus.builtin.toolchain import choose_platforms, find_compiler
 from fmus.cache import cached, content_key, files_key
+from fmus.compiler.toolchain import choose_platforms, find_compiler
 from fmus.library import library_path
 from fmus.modifiers import NAME, modifier_text
 from postcapture.errors import PostcaptureError, suggestion
@@ -93,15 +93,15 @@ def _export_builtin(
     recipe = content_key(
         str(fmi_version),
         *(platform.name for platform in platforms),
-        files_key(Path(__file__).parent / "builtin", ("*.py", "*.c", "*.h")),
+        files_key(Path(__file__).parent / "compiler", ("*.py", "*.c", "*.h")),
         *map(version, ("postcapture", "rumoca", "casadi")),
     )
 
     def build(target: Path) -> None:
         for platform in platforms:
             find_compiler(platform)  # say so before the work, not after it
-        from fmus.builtin.build import build_fmu
-        from fmus.builtin.flattening import flatten
+        from fmus.compiler.build import build_fmu
+        from fmus.compiler.frontend.flattening import flatten
 
         # A second key, on the flat model: editing a class that is not used costs no new build.
         flat = flatten(model, roots, settings)

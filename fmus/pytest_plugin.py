@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from fmus.checks.findings import CheckReport
+    from fmus.checks.outcomes import CheckReport
     from fmus.checks.running import RunningFmu
 
 
@@ -82,7 +82,7 @@ def fmu_report(fmu_path: Path, pytestconfig: pytest.Config) -> "CheckReport":
 def open_fmu() -> Iterator[Callable[..., "RunningFmu"]]:
     """`open_fmu(path, *, values, interface, tolerance, start_time)`, freed after the test."""
     from fmus.checks.running import RunningFmu
-    from fmus.stepper import open_stepper
+    from fmus.steppers import open_stepper
 
     with ExitStack() as opened:
 

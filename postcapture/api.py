@@ -20,24 +20,25 @@ from fmus.description import FmuError
 from fmus.export import export_fmu
 from fmus.library import library_path
 from postcapture.errors import PostcaptureError
-from pysim.adapter import FmuModel, UnusableFmuError
-from pysim.blocks import Block, FmuBlock, Port, Schedule
-from pysim.bound import bound
-from pysim.campaign.driver import campaign
-from pysim.checking import check_fmu
-from pysim.design.driver import design
-from pysim.design.outcome import Design
-from pysim.estimator_block import EstimatorBlock
-from pysim.filter_fmu.packaging import package_filter
-from pysim.master import AlgebraicLoopError, Master, Recording
-from pysim.panel.study import fit_panel
+from pysim.cosim.adapter import FmuModel, UnusableFmuError
+from pysim.cosim.blocks import Block, FmuBlock, Port, Schedule
+from pysim.cosim.checking import check_fmu
+from pysim.cosim.estimator import EstimatorBlock
+from pysim.cosim.master import AlgebraicLoopError, Master, Recording
+from pysim.cosim.sensors import gyro, star_tracker, white_noise_sensor
+from pysim.kinds.registry import load_scenario
+from pysim.kinds.running import estimate, run
 from pysim.results.result import Result
 from pysim.results.storage import load_result
-from pysim.running import estimate, run
-from pysim.scenario.files import builtin_scenarios, load_scenario, write_scenario
+from pysim.scenario.files import builtin_scenarios, write_scenario
 from pysim.scenario.schema import Scenario
-from pysim.sensors import gyro, star_tracker, white_noise_sensor
-from pysim.study.thesis import thesis_study
+from pysim.studies.bound import bound
+from pysim.studies.campaign.driver import campaign
+from pysim.studies.design.driver import design
+from pysim.studies.design.outcome import Design
+from pysim.studies.packaging import package_filter
+from pysim.studies.panel.study import fit_panel
+from pysim.studies.thesis.driver import thesis_study
 
 __all__ = [
     "ESTIMATORS",

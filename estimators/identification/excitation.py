@@ -35,7 +35,8 @@ class FourierTrajectory:
         )
         for _ in range(derivative):
             sine, cosine = -cosine * self.frequencies, sine * self.frequencies
-        return sine, cosine, polynomial.polyder(powers, derivative, 1 / self.period, axis=1)
+        quintic = polynomial.polyder(powers, derivative, 1 / self.period, axis=1)
+        return sine, cosine, quintic.astype(float)
 
     def at(self, time: Array, derivative: int = 0) -> Array:
         """Return the angles, rates or accelerations at times within the period, (times, joints)."""

@@ -24,7 +24,7 @@ class RecursiveLeastSquares:
         projected = regressor @ self.covariance
         innovation = forgetting * np.eye(len(target)) + projected @ regressor.T
         gain = np.linalg.solve(innovation, projected).T
-        self.values = self.values + gain @ (target - regressor @ self.values)
+        values: Array = self.values + gain @ (target - regressor @ self.values)
         covariance = (self.covariance - gain @ projected) / forgetting
-        self.covariance = (covariance + covariance.T) / 2
-        return self.values
+        self.values, self.covariance = values, (covariance + covariance.T) / 2
+        return values

@@ -2,7 +2,7 @@
 
 import os
 
-from fmus.checks.findings import (
+from fmus.checks.outcomes import (
     DEFAULT_TIME_LIMIT,
     DEFAULT_TOLERANCE,
     CheckReport,

@@ -8,12 +8,12 @@ from fmpy.validation import validate_model_description
 from lxml import etree
 
 from fmus.archive import DESCRIPTION
-from fmus.checks.findings import Outcome, listed
 from fmus.checks.job import Job
+from fmus.checks.outcomes import Outcome, listed
 from fmus.checks.trial import Trial, spoken
 from fmus.description import Interface
-from fmus.instance_buffers import Array
-from fmus.stepper import choose_interface
+from fmus.instance.buffers import Array
+from fmus.steppers import choose_interface
 
 
 def schema(job: Job) -> Outcome:

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fmus.checks.findings import Outcome
 from fmus.checks.job import Job
+from fmus.checks.outcomes import Outcome
 from fmus.checks.trial import Trial, continuous_reals, nominals, offsets
 from fmus.description import FmuError
-from fmus.instance_buffers import Array
+from fmus.instance.buffers import Array
 
 _TOLERANCE = 1e-4
 # No one step suits every entry, so the best of these is taken.

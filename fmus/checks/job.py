@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fmus.description import Fmu, Interface, read_fmu
-from fmus.instance_buffers import Array
+from fmus.instance.buffers import Array
 from postcapture.errors import PostcaptureError
 
 STEPS = 50

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from fmus.checks.findings import CHECKS, CheckReport, printable
+from fmus.checks.outcomes import CHECKS, CheckReport, printable
 from fmus.checks.suite import run_checks
 from postcapture.errors import PostcaptureError
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fmus.checks.findings import Outcome
 from fmus.checks.job import Job, Trajectory
+from fmus.checks.outcomes import Outcome
 from fmus.checks.trial import SOLVER_TOLERANCE, nominals, spoken
 from fmus.description import Fmu, Interface
-from fmus.instance_buffers import Array
-from fmus.stepper import choose_interface, open_stepper
+from fmus.instance.buffers import Array
+from fmus.steppers import choose_interface, open_stepper
 from postcapture.errors import PostcaptureError
 
 _TRUTH_VALUES = {"true": "1", "false": "0"}

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fmus.checks.findings import Outcome
 from fmus.checks.job import Job
+from fmus.checks.outcomes import Outcome
 from fmus.checks.trial import NOTHING_MOVES, Gap, Trial, gap, moves, spoken, whole_run
 from fmus.description import Interface
 

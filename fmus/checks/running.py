@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmus.description import FmuError
-from fmus.instance_buffers import Array
-from fmus.stepper import Stepper
+from fmus.instance.buffers import Array
+from fmus.steppers import Stepper
 from fmus.values import scalar_values
 
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import IO, Self
 
 from fmus.cache import cache_folder
-from fmus.checks.findings import Outcome
 from fmus.checks.job import Job
+from fmus.checks.outcomes import Outcome
 from postcapture.errors import PostcaptureError
 
 _START_LIMIT = 120.0

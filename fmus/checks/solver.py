@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fmus.checks.findings import Outcome, listed
 from fmus.checks.job import Job
+from fmus.checks.outcomes import Outcome, listed
 from fmus.checks.trial import NOTHING_MOVES, Gap, Trial, gap, moves, offsets, whole_run
 from fmus.description import FmuError
 

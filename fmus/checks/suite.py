@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from fmus.checks.findings import (
+from fmus.checks.job import Job
+from fmus.checks.outcomes import (
     DEFAULT_TIME_LIMIT,
     DEFAULT_TOLERANCE,
     FUNCTIONS,
@@ -15,11 +16,10 @@ from fmus.checks.findings import (
     Finding,
     require_known,
 )
-from fmus.checks.job import Job
 from fmus.checks.reference import read_reference
 from fmus.checks.sandbox import Sandbox
 from fmus.description import Fmu, read_fmu
-from fmus.stepper_base import state_aliases
+from fmus.steppers.base import state_aliases
 from fmus.values import Values, require_settable, scalar_values
 from postcapture.errors import PostcaptureError
 

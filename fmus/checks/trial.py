@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from fmus.checks.findings import Outcome
 from fmus.checks.job import Job
+from fmus.checks.outcomes import Outcome
 from fmus.description import Fmu, Interface
-from fmus.instance_buffers import Array
-from fmus.stepper import open_stepper
+from fmus.instance.buffers import Array
+from fmus.steppers import open_stepper
 
 SOLVER_TOLERANCE = 1e-8
 NOTHING_MOVES: Outcome = (

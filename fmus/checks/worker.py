@@ -10,8 +10,8 @@ from typing import IO
 
 import numpy as np
 
-from fmus.checks.findings import Outcome
 from fmus.checks.job import Job
+from fmus.checks.outcomes import Outcome
 from postcapture.errors import PostcaptureError
 
 

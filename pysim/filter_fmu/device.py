@@ -13,7 +13,7 @@ from pythonfmu.enums import Fmi2Status
 from estimators import Estimator, Problem, create_estimator
 from fmus.devices.device import Device
 from postcapture.errors import PostcaptureError
-from pysim.adapter import FmuModel
+from pysim.cosim.adapter import FmuModel
 
 FORMAT_VERSION = 1
 MODEL_FILE = "model.fmu"

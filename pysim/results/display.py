@@ -5,8 +5,8 @@ import math
 from html import escape
 from typing import Any
 
-from pysim.report import Quantity, Verdict
 from pysim.results.result import Result
+from pysim.results.verdict import Quantity, Verdict
 
 CHECK_WORDS = {True: "ok", False: "FAILED", None: "not tested"}
 

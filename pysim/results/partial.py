@@ -2,12 +2,14 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from postcapture.errors import PostcaptureError
-from pysim.scenario.kinds import Progress
+
+Progress = Callable[[float], None]
+"""Takes the finished fraction of a run. Ctrl-C is raised from it, between two steps."""
 
 INTERRUPTED = "interrupted by Ctrl-C"
 

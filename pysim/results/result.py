@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from postcapture.errors import suggestion
-from pysim.report import Check, Plot, Quantity, Scene, Table
+from pysim.results.plots import Plot
+from pysim.results.scene import Scene
+from pysim.results.verdict import Check, Quantity, Table
 
 if TYPE_CHECKING:
     import pandas as pd

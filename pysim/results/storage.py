@@ -7,12 +7,13 @@ from typing import Any
 
 from fmus.atomic import write_text
 from postcapture.errors import PostcaptureError
-from pysim.report import Check, Quantity, write_pngs, write_report
-from pysim.report.plots import unique_stems
 from pysim.results.display import all_warnings, verdict_of
 from pysim.results.folder import check_folder
 from pysim.results.formats import plain, read_csv, read_json, write_csv, write_json
+from pysim.results.plots import unique_stems
+from pysim.results.report import write_pngs, write_report
 from pysim.results.result import Columns, Result
+from pysim.results.verdict import Check, Quantity
 from pysim.scenario.files import portable_table, scenario_text, with_paths
 
 SUMMARY = "summary.json"

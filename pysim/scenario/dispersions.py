@@ -51,7 +51,7 @@ def _draw(scenario: Scenario, key: str, seed: int) -> Any:
 
 
 def _is_inertia(value: Any) -> bool:
-    from estimators.constraints import is_physical_inertia
+    from estimators.filters.constraints import is_physical_inertia
 
     return value.shape == (6,) and bool(is_physical_inertia(value))
 

@@ -3,20 +3,24 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from fmus.atomic import write_text
+from fmus.atomic import check_file, write_text
 from postcapture.errors import suggestion
-from pysim.results.folder import check_file
 from pysim.scenario.keys import merged
-from pysim.scenario.kinds import DEFAULT_KIND, KINDS, kind_module
 from pysim.scenario.schema import FORMAT_VERSION, Scenario
 from pysim.scenario.validation import ScenarioError, read_toml
 
-BUILTIN_FOLDER = Path(__file__).resolve().parent.parent / "scenarios"
+BUILTIN_FOLDER = Path(__file__).resolve().parent / "builtin"
 DEFAULT_SCENARIO = "envisat"
 
 ScenarioLike = str | os.PathLike[str] | Scenario
+
+
+class Checker(Protocol):
+    """Checks plain data against the schema of the kind that it names."""
+
+    def __call__(self, data: dict[str, Any], *, origin: str, folder: Path) -> Scenario: ...
 
 
 def builtin_scenarios() -> dict[str, str]:
@@ -24,20 +28,9 @@ def builtin_scenarios() -> dict[str, str]:
     return {name: read_toml(path).get("description", "") for name, path in _builtin_paths().items()}
 
 
-def load_scenario(scenario: ScenarioLike = DEFAULT_SCENARIO) -> Scenario:
-    """Load and check a scenario, given a built-in name or the path of a TOML file."""
-    if isinstance(scenario, Scenario):
-        return scenario
-    return _load(os.fspath(scenario), Path(), ())
-
-
-def scenario_from_table(data: dict[str, Any], *, origin: str, folder: Path = Path()) -> Scenario:
-    """Check plain data against the schema of the kind that it names."""
-    kind = data.get("kind", DEFAULT_KIND)
-    if not isinstance(kind, str) or kind not in KINDS:
-        hint = suggestion(str(kind), KINDS) or f" The kinds are: {', '.join(KINDS)}."
-        raise ScenarioError(f"{origin}: kind: unknown kind {kind!r}.{hint}")
-    return kind_module(kind).SCHEMA.from_table({**data, "kind": kind}, origin=origin, folder=folder)
+def read_scenario(name: str | os.PathLike[str], check: Checker) -> Scenario:
+    """Read a built-in scenario or a file, laid over those that it extends."""
+    return _load(os.fspath(name), Path(), (), check)
 
 
 def write_scenario(
@@ -106,7 +99,7 @@ def _find(name: str, folder: Path, asked_by: str) -> tuple[Path, str]:
     )
 
 
-def _load(name: str, folder: Path, children: tuple[Path, ...]) -> Scenario:
+def _load(name: str, folder: Path, children: tuple[Path, ...], check: Checker) -> Scenario:
     asked_by = f"{children[-1]}: extends: " if children else ""
     path, origin = _find(name, folder, asked_by)
     if any(path.samefile(child) for child in children):
@@ -117,9 +110,9 @@ def _load(name: str, folder: Path, children: tuple[Path, ...]) -> Scenario:
         parent = data.pop("extends")
         if not isinstance(parent, str):
             raise ScenarioError(f"{origin}: extends: must be a built-in name or a path, in quotes")
-        base = _load(parent, path.parent, (*children, path))
+        base = _load(parent, path.parent, (*children, path), check)
         data = merged({**base.as_table(), "description": ""}, data)
-    return scenario_from_table(data, origin=origin, folder=path.parent)
+    return check(data, origin=origin, folder=path.parent)
 
 
 def _check_version(version: Any, origin: str) -> None:

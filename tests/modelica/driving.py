@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fmus.stepper import open_stepper
+from fmus.steppers import open_stepper
 
 
 def follow(fmu, times, torques, names, values=None):

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from fmus.export import export_fmu
-from fmus.stepper import open_stepper
+from fmus.steppers import open_stepper
 from tests.modelica.driving import frequencies
 
 END = 5.0

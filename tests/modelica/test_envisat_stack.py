@@ -10,7 +10,7 @@ from fmpy.validation import validate_fmu
 from scipy.spatial.transform import Rotation
 
 from fmus.export import export_fmu
-from fmus.stepper import open_stepper
+from fmus.steppers import open_stepper
 from postcapture.errors import PostcaptureError
 from tests.modelica.driving import follow, frequencies
 from tests.modelica.mujoco_stack import MujocoStack, Stack

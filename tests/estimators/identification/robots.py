@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from estimators.identification.clusters import MassProperties
-from pysim.scenario.files import load_scenario
+from pysim.kinds.registry import load_scenario
 
 PUBLISHED = np.loadtxt(Path(__file__).parents[2] / "data/known_load_published.csv", delimiter=",")
 

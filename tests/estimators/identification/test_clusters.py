@@ -5,7 +5,7 @@ import pytest
 from estimators.identification.clusters import ArmClusters
 from estimators.identification.excitation import FourierTrajectory
 from estimators.identification.trajectory_limits import ellipsoid_distance, violations
-from pysim.scenario.files import load_scenario
+from pysim.kinds.registry import load_scenario
 from tests.estimators.identification.robots import PUBLISHED, random_bodies
 
 

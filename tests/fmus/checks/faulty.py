@@ -3,8 +3,8 @@
 import zipfile
 from pathlib import Path
 
-from fmus.builtin.toolchain import build_library, native_platform
 from fmus.cache import cached, files_key
+from fmus.compiler.toolchain import build_library, native_platform
 
 SOURCE = Path(__file__).with_suffix(".c")
 CAN = 'modelIdentifier="faulty" canGetAndSetFMUstate="true" providesDirectionalDerivative="true"'

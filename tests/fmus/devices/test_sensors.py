@@ -11,10 +11,10 @@ from scipy.spatial.transform import Rotation
 from fmus.description import FmuError
 from fmus.instance import Instance
 from postcapture.errors import PostcaptureError
-from pysim import device_block
-from pysim.blocks import Schedule
-from pysim.master import Master
-from pysim.sensors import gyro, star_tracker, white_noise_sensor
+from pysim.cosim import device as device_block
+from pysim.cosim.blocks import Schedule
+from pysim.cosim.master import Master
+from pysim.cosim.sensors import gyro, star_tracker, white_noise_sensor
 
 ATTITUDE = Rotation.from_euler("ZYX", [2.0, -1.0, 0.7])
 
@@ -151,7 +151,7 @@ def test_bad_options_are_refused(options):
 USERS_FMU = """
 import gc, pathlib, sys
 from pythonfmu import FmuBuilder
-from pysim.master import Master
+from pysim.cosim.master import Master
 
 script = pathlib.Path(sys.argv[1], "counter.py")
 script.write_text('''
@@ -182,8 +182,8 @@ def test_a_users_own_pythonfmu_survives_many_runs_too(tmp_path):
 
 MANY_RUNS = """
 import gc, multiprocessing, sys
-from pysim.master import Master
-from pysim.sensors import gyro
+from pysim.cosim.master import Master
+from pysim.cosim.sensors import gyro
 
 def run(seed):
     master = Master(0.1)

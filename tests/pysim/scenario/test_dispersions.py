@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from postcapture.errors import PostcaptureError
+from pysim.kinds.registry import load_scenario
 from pysim.scenario.dispersions import dispersed
-from pysim.scenario.files import load_scenario
 
 MASS, INERTIA = "plant.values.targetMass", "plant.values.targetInertia"
 

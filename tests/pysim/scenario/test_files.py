@@ -4,7 +4,8 @@ import pytest
 
 from postcapture.errors import PostcaptureError
 from pysim.cli import main
-from pysim.scenario.files import builtin_path, builtin_scenarios, load_scenario, write_scenario
+from pysim.kinds.registry import load_scenario
+from pysim.scenario.files import builtin_path, builtin_scenarios, write_scenario
 from tests.pysim.scenario.oscillator import write_oscillator
 
 

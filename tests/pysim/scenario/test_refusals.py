@@ -4,9 +4,9 @@ import pytest
 
 from fmus.cache import cache_folder
 from postcapture.errors import PostcaptureError
+from pysim.kinds.registry import load_scenario
+from pysim.kinds.running import run
 from pysim.results.folder import check_folder
-from pysim.running import run
-from pysim.scenario.files import load_scenario
 from tests.pysim.scenario.oscillator import write_oscillator
 
 

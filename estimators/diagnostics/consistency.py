@@ -1,0 +1,165 @@
+"""Decides, without any truth, whether a filter's sigmas can be believed."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtr
+
+from estimators.diagnostics.whiteness import scan, spectral_peak
+from estimators.filters.constraints import FeasibleSet
+from estimators.history import History
+from estimators.model import Array, Mask, Places
+from estimators.problem import Parameter
+
+# The chance that each of the four statistical tests blames a healthy filter in one run.
+FALSE_ALARM = 3e-4
+FEWEST_SAMPLES = 20
+_MOST_REJECTED = 0.25
+
+
+def used_channels(history: History) -> Mask:
+    """Return which innovations entered an update, shape (T, channels)."""
+    return np.asarray(~np.isnan(history.innovations) & ~history.rejected)
+
+
+def normalised_innovations(history: History) -> dict[str, tuple[Array, Array]]:
+    """Return the times and the innovations over their sigmas, for channels with enough of them."""
+    ratios, used = history.innovations / history.innovation_sigmas, used_channels(history)
+    return {
+        channel: (history.time[used[:, place]], ratios[used[:, place], place])
+        for place, channel in enumerate(history.channels)
+        if np.count_nonzero(used[:, place]) >= FEWEST_SAMPLES
+    }
+
+
+def sensor_rejections(history: History) -> dict[str, tuple[Mask, Array]]:
+    """Return, for each sensor, which of its samples were rejected and when they were taken."""
+    found = {}
+    for sensor in history.problem.sensors:
+        places = [history.channels.index(channel) for channel in sensor.channels]
+        present = ~np.isnan(history.innovations[:, places]).all(axis=1)
+        rejected = np.asarray(history.rejected[present][:, places].any(axis=1))
+        found[sensor.name] = rejected, history.time[present]
+    return found
+
+
+def objections(history: History) -> list[str]:
+    """Return every reason not to believe the filter, as the end of a sentence."""
+    tests = (
+        _large_innovations,
+        _coloured_innovations,
+        _wandering_parameters,
+        _overbearing_priors,
+        _gate_trouble,
+    )
+    return [reason for test in tests for reason in test(history)]
+
+
+def _large_innovations(history: History) -> Iterator[str]:
+    freedom = used_channels(history).sum(axis=1)
+    rows = freedom > 0
+    if not rows.any():
+        return
+    nis, time, freedom = history.nis[rows], history.time[rows], freedom[rows]
+    chance, where = scan(nis, freedom)
+    if chance < FALSE_ALARM:
+        yield (
+            f"from {time[where][0]:g} to {time[where][-1]:g} s the innovations' variance is"
+            f" {nis[where].sum() / freedom[where].sum():.3g} times what it expects"
+        )
+
+
+def _coloured_innovations(history: History) -> Iterator[str]:
+    channels, worst = normalised_innovations(history), []
+    for channel, (time, samples) in channels.items():
+        # Innovations that are merely too large are the other test's business.
+        chance, cycles = spectral_peak(samples / max(1.0, math.sqrt(np.mean(samples**2))))
+        if chance * len(channels) < FALSE_ALARM:
+            worst.append((chance, channel, cycles * (len(time) - 1) / (time[-1] - time[0])))
+    if worst:
+        _, channel, frequency = min(worst)
+        pattern = f"a pattern near {frequency:.2g} Hz" if frequency else "an offset"
+        yield f"the innovations of {channel} are not white but have {pattern}"
+
+
+def _constant_parameters(history: History) -> list[Parameter]:
+    parameters = history.problem.parameters
+    return [one for one in parameters if one.name in history.estimated and not one.random_walk]
+
+
+def _without_prior(history: History, parameter: Parameter, rows: Places) -> tuple[Array, ...]:
+    """Return the times, values and sigmas that the data alone give, where they give any."""
+    rows = rows[history.sigma(parameter.name)[rows] < 0.95 * parameter.sigma]
+    values, sigmas = history.value(parameter.name)[rows], history.sigma(parameter.name)[rows]
+    share = 1 - (sigmas / parameter.sigma) ** 2
+    values = parameter.value + (values - parameter.value) / share
+    return history.time[rows], values, sigmas / np.sqrt(share)
+
+
+def _wandering_parameters(history: History) -> Iterator[str]:
+    """A sound estimate never moves much further than its earlier sigma allowed."""
+    rows = np.unique(np.geomspace(1, len(history.time), 40).round().astype(int)) - 1
+    constant = _constant_parameters(history)
+    for parameter in constant:
+        times, values, sigmas = _without_prior(history, parameter, rows)
+        if not times.size:
+            continue
+        moves = np.abs(values - values[-1]) / np.maximum(sigmas, sigmas[-1])
+        worst = int(np.argmax(moves))
+        if 2 * ndtr(-moves[worst]) * len(moves) * len(constant) < FALSE_ALARM:
+            since = f"since t = {times[worst]:g} s"
+            yield f"{parameter.name} has moved by {moves[worst]:.3g} sigma {since}"
+            return
+
+
+def contradicted_priors(history: History) -> dict[str, tuple[float, float]]:
+    """Return how many sigmas a prior is from the data, and by how many it bends the estimate."""
+    constant, found = _constant_parameters(history), {}
+    for parameter in constant:
+        _, values, sigmas = _without_prior(history, parameter, np.array([-1]))
+        for value, sigma in zip(values.tolist(), sigmas.tolist(), strict=True):
+            distance = abs(value - parameter.value) / math.hypot(sigma, parameter.sigma)
+            if 2 * ndtr(-distance) * len(constant) < FALSE_ALARM:
+                found[parameter.name] = distance, distance * sigma / parameter.sigma
+    return found
+
+
+def _overbearing_priors(history: History) -> Iterator[str]:
+    """A prior that was too narrow does no harm once the data outweigh it."""
+    for name, (_, bend) in contradicted_priors(history).items():
+        if bend > 1:
+            yield f"its first guess holds {name} {bend:.3g} sigma away from what the data say"
+
+
+def _gate_trouble(history: History) -> Iterator[str]:
+    if history.recoveries:
+        time, sensor = history.recoveries[0]
+        yield (f"it lost track of {sensor} and had to follow it anew, first at t = {time:g} s")
+    for sensor, (rejected, _) in sensor_rejections(history).items():
+        if rejected.size and rejected.mean() > _MOST_REJECTED:
+            yield f"it rejected {rejected.mean():.0%} of the samples of {sensor}"
+
+
+def limits_reached(history: History) -> dict[str, str]:
+    """Return the parameters that the data have pushed against a limit, and that limit."""
+    parameters = history.problem.parameters
+    prior = np.array([parameter.value for parameter in parameters])
+    final = np.array([history.value(parameter.name)[-1] for parameter in parameters])
+    covariance, reached = history.parameter_covariance, {}
+
+    def is_pressed(clearance: float, clearance_of_prior: float, variance: float) -> bool:
+        return clearance < min(math.sqrt(variance), clearance_of_prior / 2)
+
+    feasible = FeasibleSet(history.problem)
+    pairs = zip(feasible.inertia_clearances(final), feasible.inertia_clearances(prior), strict=True)
+    for (clearance, gradient), (at_first, _) in pairs:
+        if is_pressed(clearance, at_first, float(gradient @ covariance @ gradient)):
+            for place in np.flatnonzero(np.abs(gradient) > 0.1).tolist():
+                reached[parameters[place].name] = "the limit of a physically possible inertia"
+    for place, parameter in enumerate(parameters):
+        for side, bound in (("lower", parameter.lower), ("upper", parameter.upper)):
+            clearances = abs(final[place] - bound), abs(parameter.value - bound)
+            if is_pressed(*clearances, covariance[place, place]):
+                reached[parameter.name] = f"its {side} bound of {bound:g}"
+    return reached

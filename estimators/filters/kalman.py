@@ -1,0 +1,293 @@
+"""The predict and update cycle that all Kalman filters here share."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.filters.constraints import FeasibleSet
+from estimators.filters.error_state import AdditiveChart, Chart, MultiplicativeChart
+from estimators.filters.gating import Gatekeeper
+from estimators.filters.linearised import Linearised
+from estimators.filters.recording import Evidence, Layout, Recorder
+from estimators.filters.sensors import Prediction, SensorSuite
+from estimators.filters.system import System
+from estimators.filters.uncertainty import (
+    DivergenceError,
+    Innovation,
+    TwoStageUncertainty,
+    Uncertainty,
+    cholesky,
+    solve_lower,
+)
+from estimators.filters.unscented import Unscented
+from estimators.history import Estimate, History
+from estimators.model import Array, Mask, Model
+from estimators.problem import Problem
+from estimators.quaternions import normalised, tangent_basis
+from estimators.stepping import as_inputs, as_measurements, require_later
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """The choices that tell one filter of the family from another."""
+
+    name: str
+    parameters: Literal["considered", "dual", "joint"]
+    multiplicative: bool
+    unscented: bool = False
+    second_order: bool = True
+
+
+class KalmanFilter:
+    """A square-root Kalman filter on a model. See `estimators.Estimator` for its use."""
+
+    def __init__(self, design: Design, model: Model, problem: Problem, *, record: bool) -> None:
+        self._design, self.problem = design, problem
+        self._system = system = System(model, problem)
+        self._chart = Chart(system.size)
+        if system.quaternion is not None:
+            kind = MultiplicativeChart if design.multiplicative else AdditiveChart
+            self._chart = kind(system.size, system.quaternion)
+        self._carrier = (
+            Unscented(system, self._chart)
+            if design.unscented
+            else Linearised(system, self._chart, second_order=design.second_order)
+        )
+        self._sensors = SensorSuite(system, self._chart)
+        self._gate = Gatekeeper(problem.gate, self._sensors.spans) if problem.gate else None
+        self._feasible = FeasibleSet(problem)
+        self._layout = Layout(system)
+        self.names = self._layout.names
+        self._recorder = Recorder(problem, self.names, keep=record)
+        held = [p.consider or design.parameters == "considered" for p in problem.parameters]
+        self._considered = np.flatnonzero(held)
+        self._estimated = tuple(
+            p.name for p, is_held in zip(problem.parameters, held, strict=True) if not is_held
+        )
+        self.input_names, self._measured = model.input_names, problem.measured_outputs
+        self._none_rejected = np.zeros(len(self._sensors.channels), dtype=bool)
+        self._time = -math.inf
+        self._inputs = model.initial_inputs()
+        self._start()
+
+    def _start(self) -> None:
+        system, attitude = self._system, self._system.problem.attitude
+        point, sigmas = system.first_guess()
+        columns = np.diag(sigmas)
+        self._awaits_attitude = False
+        if attitude is not None and system.quaternion is not None:
+            self._awaits_attitude = attitude.value is None
+            guess = point[system.quaternion] if attitude.value is None else np.array(attitude.value)
+            point[system.quaternion] = guess = normalised(guess if guess.any() else np.eye(4)[3])
+            sigma = math.pi if self._awaits_attitude else attitude.sigma
+            columns[:, system.quaternion] = 0
+            columns[np.ix_(system.quaternion, system.quaternion[:3])] = (
+                tangent_basis(guess) * sigma / 2
+            )
+        factor = self._chart.project(point, columns[:, columns.any(axis=0)])
+        factor = factor if factor.size else np.zeros((self._chart.size, 1))
+        count = system.parameters.stop
+        is_dual = self._design.parameters == "dual" and count > 0
+        self._point, self._parameter_factor = point, factor[:count]
+        self._error = (TwoStageUncertainty if is_dual else Uncertainty)(factor, count)
+
+    @np.errstate(all="ignore")  # an overflow ends in a DivergenceError, which says more
+    def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
+        """Predict up to `time` with the inputs held so far, then use these measurements."""
+        require_later(time, self._time)
+        inputs = as_inputs(inputs, self.input_names, time)
+        measurements = as_measurements(measurements, self._measured, time)
+        try:
+            if self._time > -math.inf:
+                self._point = self._carrier.predict(
+                    self._time, time - self._time, self._point, self._inputs, self._error
+                )
+            self._time = time
+            self._hold(inputs)
+            if self._awaits_attitude:
+                self._adopt_attitude(measurements)
+            return self._update(measurements)
+        except (DivergenceError, np.linalg.LinAlgError) as error:
+            raise DivergenceError(
+                f"{self._design.name} diverged at t = {time:g} s: {error}. Check the model, the"
+                " first guesses and the sensors' units, or add process noise."
+            ) from None
+
+    def hold(self, inputs: ArrayLike) -> None:
+        """Replace the inputs that act from the last step's time on."""
+        self._hold(as_inputs(inputs, self.input_names, self._time))
+
+    def _hold(self, inputs: Array) -> None:
+        if inputs.tolist() != self._inputs.tolist():
+            self._inputs = inputs
+            self._carrier.forget()
+
+    def _adopt_attitude(self, measurements: Array) -> None:
+        """Take the first measured attitude as the guess, and keep what else has been learnt."""
+        measured = self._sensors.first_attitude(measurements)
+        attitude, places = self.problem.attitude, self._system.quaternion
+        if measured is None or attitude is None or places is None:
+            return
+        changes = self._chart.lift(self._point, self._error.factor).copy()
+        changes[places] = 0
+        self._point[places] = measured
+        self._error.factor = self._chart.project(self._point, changes)
+        fresh = np.zeros((self._system.size, 3))
+        # The guess is no better than the sensor, and the update must not count its sample twice.
+        trackers = [sensor for sensor in self.problem.sensors if sensor.kind != "vector"]
+        sigma = max(attitude.sigma, *(2 * float(np.max(sensor.sigma)) for sensor in trackers))
+        fresh[places] = tangent_basis(measured) * sigma / 2
+        self._error.add_noise(self._chart.project(self._point, fresh))
+        self._carrier.forget()
+        self._awaits_attitude = False
+
+    def _compare(self, measurements: Array, prediction: Prediction) -> Innovation:
+        return self._sensors.innovation(measurements, prediction)
+
+    def _update(self, measurements: Array) -> Estimate:
+        error, size, extra = self._error, self._chart.size, self._layout.extra_outputs
+        prediction = self._carrier.observe(self._time, self._point, self._inputs, error)
+        innovation = self._compare(measurements, prediction)
+        if (revealed := _revealed_errors(innovation, error.factor)) is not None:
+            where = self._time, self._point, self._inputs
+            prediction = self._carrier.refine(*where, prediction, revealed)
+            innovation = self._compare(measurements, prediction)
+        # The other outputs ride along as further rows, which gives their corrections and sigmas.
+        error.factor = np.concatenate((error.factor, prediction.slope.take(extra, axis=0)))
+        try:
+            correction, evidence, schmidt_noise = self._condition(innovation)
+        finally:
+            error.factor, output_factor = error.factor[:size], error.factor[size:]
+        before = self._point[self._system.states]
+        self._point = self._chart.retract(self._point, correction[:size])
+        if self._recorder.recoveries:
+            _refuse_runaway(before, self._point[self._system.states], measurements)
+        if self._estimated:
+            self._feasible.clip(self._point[self._system.parameters])
+        values = np.concatenate((self._point, prediction.value[extra] + correction[size:]))
+        if not math.isfinite(prediction.value.dot(prediction.value)):
+            raise DivergenceError("the model's outputs are no longer finite")
+        estimate = self._report(values, output_factor, evidence, schmidt_noise)
+        if schmidt_noise is not None:
+            noise = np.zeros((size, schmidt_noise.shape[1]))
+            noise[self._considered] = schmidt_noise
+            error.add_noise(noise)
+        if self._gate is not None and evidence.rejected is not self._none_rejected:
+            for sensor, is_news in self._gate.take_locked_out():
+                self._recover(sensor, measurements)
+                if is_news:
+                    self._recorder.recoveries.append((self._time, sensor))
+        return estimate
+
+    def _condition(self, innovation: Innovation) -> tuple[Array, Evidence, Array | None]:
+        """Gate and update. Return the correction, the evidence, and what Schmidt's rule adds."""
+        covariance = innovation.covariance()
+        used, root, whitened = _whiten(innovation, covariance, np.isnan(innovation.residual))
+        nis, rejected = float(whitened.dot(whitened)), self._none_rejected
+        if self._gate is not None and not self._gate.has_nothing_to_do(nis):
+            rejected = self._gate.screen(innovation)
+            unused = np.isnan(innovation.residual) | rejected
+            used, root, whitened = _whiten(innovation, covariance, unused)
+            nis = float(whitened.dot(whitened))
+        evidence = Evidence(innovation.residual, covariance.diagonal(), rejected, nis)
+        if not whitened.size:
+            return np.zeros(len(self._error.factor)), evidence._replace(nis=math.nan), None
+        schmidt_noise = None
+        if self._considered.size:
+            # Schmidt's filter is the optimal one, but it gives back what it learnt about these.
+            schmidt_noise = self._error.factor[self._considered] @ solve_lower(root, used.slope).T
+        correction = self._error.update(used, root, cholesky(used.noise))
+        if self._estimated:
+            correction = self._constrain(correction)
+        if schmidt_noise is not None:
+            correction[self._considered] = 0
+        return correction, evidence, schmidt_noise
+
+    def _constrain(self, correction: Array) -> Array:
+        rows, feasible, error = self._system.parameters, self._feasible, self._error
+        parameters = self._point[rows]
+
+        def make_feasible(correction: Array) -> Array:
+            wanted = parameters + correction[rows]
+            if feasible.allows_step(parameters, wanted) or not np.isfinite(wanted).all():
+                return correction
+            shift = feasible.shortest_shift(parameters, wanted, error.factor[rows])
+            return correction + error.displace(shift)
+
+        correction = make_feasible(correction)
+        if not isinstance(error, TwoStageUncertainty):
+            return correction
+        excess = feasible.sigmoid_step(parameters, correction[rows]) - correction[rows]
+        correction = correction + error.displace_parameters(excess)
+        return make_feasible(correction) if feasible.has_inertias else correction
+
+    def _report(
+        self, values: Array, output_factor: Array, evidence: Evidence, schmidt_noise: Array | None
+    ) -> Estimate:
+        factor = np.concatenate((self._chart.lift(self._point, self._error.factor), output_factor))
+        whole = factor
+        if schmidt_noise is not None:
+            given_back = np.zeros((len(factor), schmidt_noise.shape[1]))
+            given_back[self._considered] = schmidt_noise
+            whole = np.hstack((factor, given_back))
+        variances = np.vecdot(whole, whole)
+        if not math.isfinite(values.dot(values) + variances.dot(variances)):
+            raise DivergenceError("the estimate is no longer finite")
+        self._parameter_factor = whole[self._system.parameters]
+        estimate = Estimate(values[self._layout.order], np.sqrt(variances)[self._layout.order])
+        angles = self._chart.attitude_angles(self._point, self._error.factor)
+        self._recorder.add(self._time, *estimate, angles, evidence)
+        self._keep(factor)
+        return estimate
+
+    def _keep(self, factor: Array) -> None:
+        """Receive the factor of each recorded estimate. Only the smoother wants it."""
+
+    def _recover(self, sensor: str, measurements: Array) -> None:
+        """Widen the states that a locked-out sensor reads, by as much as it disagrees."""
+        system, span = self._system, self._sensors.spans[sensor]
+        nudges = np.diag(1e-6 * (1 + np.abs(self._point)))[:, system.states]
+        probe = Uncertainty(self._chart.project(self._point, nudges), 0)
+        prediction = self._carrier.observe(self._time, self._point, self._inputs, probe)
+        residual, slope, _ = self._compare(measurements, prediction).rows(span)
+        size = math.sqrt(np.nansum(residual**2))
+        self._error.add_noise(probe.factor @ np.linalg.pinv(slope, rcond=1e-6) * size)
+
+    def history(self) -> History:
+        """Return all steps so far."""
+        factor = self._parameter_factor
+        return self._recorder.history(self._design.name, self._estimated, factor @ factor.T)
+
+
+def _revealed_errors(innovation: Innovation, factor: Array) -> Array | None:
+    """Return the one-sigma errors that channels more precise than the prediction will reveal."""
+    residual, slope, noise = innovation
+    variances = np.vecdot(slope, slope)
+    precise = variances > noise.diagonal()
+    if True not in precise.tolist():
+        return None
+    precise &= ~np.isnan(residual)
+    return factor @ slope[precise].T / np.sqrt(variances[precise]) if precise.any() else None
+
+
+def _whiten(
+    innovation: Innovation, covariance: Array, unused: Mask
+) -> tuple[Innovation, Array, Array]:
+    """Return the channels in use, the Cholesky factor of their S, and their whitened residual."""
+    if True in unused.tolist():
+        kept = np.flatnonzero(~unused)
+        innovation, covariance = innovation.rows(kept), covariance[kept][:, kept]
+        if not kept.size:
+            return innovation, covariance, innovation.residual
+    root = cholesky(covariance)
+    return innovation, root, solve_lower(root, innovation.residual)
+
+
+def _refuse_runaway(before: Array, after: Array, measurements: Array) -> None:
+    """Stop a lost filter before it hands its model a state that takes minutes to integrate."""
+    scale = np.nanmax(np.abs(np.r_[1.0, before, measurements]))
+    if np.abs(after).max(initial=0) > 30 * scale:
+        raise DivergenceError("its states run away")

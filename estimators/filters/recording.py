@@ -1,0 +1,95 @@
+"""Arranges a filter's estimates by name, and keeps them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.filters.system import System
+from estimators.history import History
+from estimators.model import Array, Mask
+from estimators.problem import Problem
+from postcapture.errors import PostcaptureError
+
+_BLOCK_ROWS = 1024
+
+
+class Evidence(NamedTuple):
+    """What the measurements of one step said, channel by channel."""
+
+    innovations: Array
+    variances: Array
+    rejected: Mask
+    nis: float
+
+
+class Layout:
+    """Maps [point, outputs that are not states] to the names that users see."""
+
+    def __init__(self, system: System) -> None:
+        output_names, attitude = system.model.output_names, system.problem.attitude
+        places = {name: place for place, name in enumerate(system.names)}
+        if attitude is not None and system.quaternion is not None:
+            places.update(zip(attitude.states, system.quaternion.tolist(), strict=True))
+        extra = [name for name in dict.fromkeys(output_names) if name not in places]
+        self.extra_outputs = np.array([output_names.index(name) for name in extra], dtype=int)
+        places.update({name: system.size + offset for offset, name in enumerate(extra)})
+        everything = system.names
+        ordered = (everything[system.states], output_names, everything[system.biases], everything)
+        self.names = tuple(dict.fromkeys(name for group in ordered for name in group))
+        self.order = np.array([places[name] for name in self.names])
+
+
+class Recorder:
+    """One row of numbers a step, in blocks, so that memory grows only with the run's length."""
+
+    def __init__(self, problem: Problem, names: tuple[str, ...], *, keep: bool) -> None:
+        channels = tuple(channel for sensor in problem.sensors for channel in sensor.channels)
+        self._problem, self._names, self._channels, self._keep = problem, names, channels, keep
+        angles = 9 if problem.attitude else 0
+        self._ends = np.cumsum([2, len(names), len(names), angles, *[len(channels)] * 3])
+        self._blocks: list[Array] = []
+        self._rows = 0
+        self.recoveries: list[tuple[float, str]] = []
+
+    def add(
+        self, time: float, values: Array, sigmas: Array, angles: Array, evidence: Evidence
+    ) -> None:
+        """Keep one step. `angles` is the factor of the attitude's covariance."""
+        if not self._keep:
+            return
+        row = self._rows % _BLOCK_ROWS
+        if row == 0:
+            self._blocks.append(np.empty((_BLOCK_ROWS, self._ends[-1])))
+        covariance = angles.dot(angles.T).ravel()
+        parts = ((time, evidence.nis), values, sigmas, covariance, *evidence[:3])
+        np.concatenate(parts, out=self._blocks[-1][row])
+        self._rows += 1
+
+    def history(self, estimator: str, estimated: tuple[str, ...], covariance: Array) -> History:
+        """Return a copy of all steps so far."""
+        if not self._keep:
+            raise PostcaptureError("This estimator was created with record=False: no history.")
+        table = np.concatenate([np.empty((0, self._ends[-1])), *self._blocks])[: self._rows]
+        head, values, sigmas, angles, innovations, variances, rejected = np.hsplit(
+            table, self._ends[:-1]
+        )
+        attitude = self._problem.attitude
+        places = [self._names.index(name) for name in attitude.states] if attitude else []
+        return History(
+            estimator=estimator,
+            problem=self._problem,
+            time=head[:, 0],
+            names=self._names,
+            values=values,
+            sigmas=sigmas,
+            attitude=values[:, places] if attitude else None,
+            attitude_covariance=angles.reshape(-1, 3, 3) if attitude else None,
+            channels=self._channels,
+            innovations=innovations,
+            innovation_sigmas=np.where(np.isnan(innovations), np.nan, np.sqrt(variances)),
+            rejected=rejected > 0,
+            nis=head[:, 1],
+            estimated=estimated,
+            parameter_covariance=covariance,
+            recoveries=tuple(self.recoveries),
+        )

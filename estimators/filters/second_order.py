@@ -1,0 +1,102 @@
+"""Measures what a linearisation leaves out, so that a filter can count it as noise.
+
+Without process noise an extended filter never forgets. The second-order error that it makes while
+it is still uncertain stays in the estimate, and in time outgrows the shrinking sigma.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from estimators.filters.constraints import FeasibleSet
+from estimators.filters.error_state import Chart
+from estimators.filters.system import System
+from estimators.model import Array
+
+_PROBE = 0.1  # sigmas; near enough to stay where the model is valid
+_LONGEST_INTERVAL = 32  # steps between two probes of the dynamics
+_PERSISTENCE = 16  # steps for which the neglected term keeps its direction
+_TOLERATED = 0.02  # sigmas that it may add up to between two probes
+_NEGLIGIBLE = 3e-3  # sigmas below which it is not worth a column of the factor
+
+
+class Curvature:
+    """Second differences of the model along errors of the size that the filter expects."""
+
+    def __init__(self, system: System, chart: Chart) -> None:
+        self._system, self._chart = system, chart
+        self._feasible = FeasibleSet(system.problem)
+        # A fixed sequence of directions: the same data always give the same estimate.
+        self._directions = np.random.default_rng(0)
+        self._interval, self._wait = 1, 0
+
+    def is_due(self) -> bool:
+        """Count a step, and tell whether to probe the dynamics in it."""
+        self._wait -= 1
+        return self._wait <= 0
+
+    def hurry(self) -> None:
+        """Probe at the next step."""
+        self._interval, self._wait = 1, 0
+
+    def of_dynamics(self, time: float, point: Array, inputs: Array, factor: Array) -> Array:
+        """Return the second-order term of dx/dt for one typical error."""
+        error = _typical_error(factor, self._directions.standard_normal(len(factor)))
+        return self._second_order(self._system.model.derivatives, time, point, inputs, [error])[
+            :, 0
+        ]
+
+    def of_outputs(self, time: float, point: Array, inputs: Array, errors: Array) -> Array:
+        """Return a factor of the noise that the outputs' second-order terms amount to."""
+        terms = self._second_order(self._system.model.outputs, time, point, inputs, list(errors.T))
+        return 3 * terms  # the term grows with the square of an error, which may well be 2 sigma
+
+    def weight(self, effect: Array, sigmas: Array) -> float:
+        """Plan the next probe; return the multiple of one step's `effect` that covers the wait."""
+        uncertain = sigmas > 0
+        ratios = np.minimum(np.abs(effect[uncertain]), sigmas[uncertain]) / sigmas[uncertain]
+        size = float(ratios.mean()) if ratios.size else float(effect.any())
+        longest = min(2 * self._interval, _LONGEST_INTERVAL)
+        self._interval = self._wait = max(int(min(_TOLERATED / (size + 1e-300), longest)), 1)
+        weight = math.sqrt(self._interval * _PERSISTENCE)
+        return weight if weight * size > _NEGLIGIBLE else 0.0
+
+    def _second_order(
+        self,
+        function: Callable[[], Array],
+        time: float,
+        point: Array,
+        inputs: Array,
+        errors: list[Array],
+    ) -> Array:
+        system = self._system
+
+        def evaluate(where: Array) -> Array:
+            system.move_to(time, where, inputs)
+            return function()
+
+        centre = evaluate(point)
+        terms = np.zeros((len(centre), len(errors)))
+        for column, error in enumerate(errors):
+            sides = [self._chart.retract(point, side * error) for side in (_PROBE, -_PROBE)]
+            if all(self._feasible.contains(side[system.parameters]) for side in sides):
+                terms[:, column] = evaluate(sides[0]) + evaluate(sides[1]) - 2 * centre
+        return np.where(np.isfinite(terms), terms, 0) / (2 * _PROBE**2)
+
+
+def _typical_error(factor: Array, draw: Array) -> Array:
+    """Turn a standard normal draw into an error whose entries are one sigma, in the mean square.
+
+    The symmetric root of the correlation makes it depend on the covariance alone, and not on how
+    rounding has arranged the factor's columns.
+    """
+    sigmas = np.sqrt(np.vecdot(factor, factor))
+    scaled = factor / np.where(sigmas > 0, sigmas, 1)[:, None]
+    squares, axes, _ = lapack.dsyevd(scaled.T @ scaled)
+    axes, squares = axes[:, squares > 1e-10], squares[squares > 1e-10]
+    error = scaled @ (axes @ (draw @ scaled @ axes / np.sqrt(squares)))
+    return np.asarray(
+        sigmas * error * math.sqrt(np.count_nonzero(sigmas) / (error @ error + 1e-300))
+    )

@@ -1,0 +1,83 @@
+"""The Rauch-Tung-Striebel smoother, in the filter's own square-root variables."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.filters.kalman import Design, KalmanFilter
+from estimators.filters.uncertainty import Substitution
+from estimators.history import History
+from estimators.model import Array, Model
+from estimators.problem import Problem
+from estimators.quaternions import tangent_basis
+
+
+class _Step(NamedTuple):
+    factor: Array
+    substitutions_so_far: int
+
+
+class Smoother(KalmanFilter):
+    """Filters forwards; `history` then carries what later data say back to every step.
+
+    The filter's error is L z at every step, and each of its operations substitutes one standard
+    normal z for another. Undoing these in reverse gives the RTS estimate without inverting a
+    covariance or a transition, so it also works with no process noise and with damped modes.
+    """
+
+    def __init__(self, design: Design, model: Model, problem: Problem, *, record: bool) -> None:
+        super().__init__(design, model, problem, record=record)
+        self._steps: list[_Step] = []
+        self._tape: list[Substitution] = []
+        self._error.tape = self._tape if record else None
+
+    def _keep(self, factor: Array) -> None:
+        if self._error.tape is not None:
+            self._steps.append(_Step(factor[self._layout.order], len(self._tape)))
+
+    def history(self) -> History:
+        """Return all steps so far, each estimated from all measurements so far."""
+        history = super().history()
+        attitude = history.problem.attitude
+        places = [self.names.index(name) for name in attitude.states] if attitude else []
+        considered = [self.names.index(self._system.names[row]) for row in self._considered]
+        mean, covariance = np.zeros(0), np.zeros((0, 0))
+        undone = self._steps[-1].substitutions_so_far if self._steps else 0
+        for row, (factor, count) in reversed(list(enumerate(self._steps))):
+            for substitution in reversed(self._tape[count:undone]):
+                mean, covariance = _undo(substitution, mean, covariance)
+            undone = count
+            mean, covariance = _resized(mean, covariance, factor.shape[1])
+            values, sigmas = history.values[row], history.sigmas[row]
+            held = values[considered], sigmas[considered]
+            values += factor @ mean
+            sigmas[:] = np.sqrt(np.maximum(np.vecdot(factor @ covariance, factor), 0))
+            values[considered], sigmas[considered] = held
+            if history.attitude_covariance is not None:
+                values[places] /= np.linalg.norm(values[places])
+                angles = 2 * tangent_basis(values[places]).T @ factor[places]
+                history.attitude_covariance[row] = angles @ covariance @ angles.T
+        estimated = [self.names.index(name) for name in self._system.names[self._system.parameters]]
+        history.values[:, estimated] = np.clip(
+            history.values[:, estimated], self._feasible.lower, self._feasible.upper
+        )
+        return dataclasses.replace(history, attitude=history.values[:, places] if places else None)
+
+
+def _resized(mean: Array, covariance: Array, size: int) -> tuple[Array, Array]:
+    """Drop noise that was added later, or add variables that nothing is known about."""
+    if size <= len(mean):
+        return mean[:size], covariance[:size, :size]
+    widened = np.eye(size)
+    widened[: len(mean), : len(mean)] = covariance
+    return np.pad(mean, (0, size - len(mean))), widened
+
+
+def _undo(substitution: Substitution, mean: Array, covariance: Array) -> tuple[Array, Array]:
+    shift, matrix, drops_columns = substitution
+    mean, covariance = _resized(mean, covariance, matrix.shape[1])
+    covariance = matrix @ covariance @ matrix.T
+    if drops_columns:
+        covariance += np.eye(len(matrix)) - matrix @ matrix.T
+    return shift + matrix @ mean, covariance

@@ -1,0 +1,79 @@
+"""The built-in back end, from Modelica source to the FMU archive."""
+
+import re
+import tempfile
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from fmus.compiler.codegen.description import Identity, build_description, model_description
+from fmus.compiler.codegen.layout import Layout
+from fmus.compiler.codegen.model_source import model_sources
+from fmus.compiler.symbolic.initialization import initialize
+from fmus.compiler.symbolic.sampling import SamplePoints
+from fmus.compiler.symbolic.scalarize import scalarize
+from fmus.compiler.symbolic.solving import solve
+from fmus.compiler.symbolic.start_values import share_start_values
+from fmus.compiler.symbolic.system import Role
+from fmus.compiler.syntax import FlatModel, Refusal, refusal_error
+from fmus.compiler.toolchain import Platform, build_library
+
+DEFAULT_TOLERANCE = 1e-8
+RUNTIME = Path(__file__).parent / "runtime"
+
+
+def build_fmu(
+    target: Path, flat: FlatModel, *, fmi_version: int, platforms: Sequence[Platform], key: str
+) -> None:
+    """Write the FMU to `target`. `key`, a hash of all inputs, becomes its GUID."""
+    model = flat.name
+    token = "{" + "-".join([key[:8], key[8:12], key[12:16], key[16:20], key[20:32]]) + "}"
+    identifier = re.sub(r"\W", "_", model, flags=re.ASCII)
+    identity = Identity(model, flat.description, identifier, token, fmi_version, DEFAULT_TOLERANCE)
+    try:
+        layout = _compile(flat)
+        sources = model_sources(layout, token, DEFAULT_TOLERANCE)
+    except Refusal as refusal:
+        raise refusal_error(model, refusal) from None
+    except RecursionError:
+        raise refusal_error(model, Refusal("an expression is nested too deeply")) from None
+    for file in sorted(RUNTIME.glob("*.[ch]")):
+        if not file.name.startswith("fmi") or file.name == f"fmi{fmi_version}.c":
+            sources[file.name] = file.read_text(encoding="utf-8")
+
+    c_files = [name for name in sources if name.endswith(".c")]
+    members = {"modelDescription.xml": model_description(identity, layout, c_files)}
+    members |= {f"sources/{name}": text.encode() for name, text in sources.items()}
+    members["sources/buildDescription.xml"] = build_description(identity, c_files)
+    members |= _binaries(sources, identity, platforms)
+    with zipfile.ZipFile(target, "w") as archive:
+        for name, content in members.items():
+            # A fixed date: the same model gives the same bytes.
+            member = zipfile.ZipInfo(name, (1980, 1, 1, 0, 0, 0))
+            member.external_attr = 0o100644 << 16
+            archive.writestr(member, content, zipfile.ZIP_DEFLATED)
+
+
+def _compile(flat: FlatModel) -> Layout:
+    system = scalarize(flat)
+    share_start_values(system)
+    samples = SamplePoints(system)
+    solution = solve(system.equations, system.having(Role.DERIVATIVE, Role.ALGEBRAIC), samples)
+    return Layout(system, solution, initialize(system, samples), samples)
+
+
+def _binaries(
+    sources: dict[str, str], identity: Identity, platforms: Sequence[Platform]
+) -> dict[str, bytes]:
+    binaries = {}
+    with tempfile.TemporaryDirectory(prefix="postcapture-") as scratch:
+        folder = Path(scratch)
+        for name, text in sources.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        for platform in platforms:
+            library = folder / platform.name / f"{identity.identifier}{platform.suffix}"
+            library.parent.mkdir()
+            build_library(sorted(folder.glob("*.c")), library, platform)
+            member = f"binaries/{platform.folder(identity.fmi_version)}/{library.name}"
+            binaries[member] = library.read_bytes()
+    return binaries

@@ -1,0 +1,1 @@
+"""From solved equations to C sources and the model description."""

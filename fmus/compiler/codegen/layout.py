@@ -1,0 +1,178 @@
+"""Give each value a slot in the runtime's array, and each public variable its FMI attributes."""
+
+from dataclasses import dataclass, field
+
+import casadi as ca
+
+from fmus.compiler.symbolic.initialization import Initialization
+from fmus.compiler.symbolic.sampling import SamplePoints
+from fmus.compiler.symbolic.solving import Solution
+from fmus.compiler.symbolic.system import Element, Role, System
+from fmus.compiler.symbolic.terms import Term, column, symbol_ids, to_sx
+
+COMPUTED_GROUPS = ("derivatives", "outputs", "locals", "dependents")
+
+
+@dataclass
+class Entry:
+    """A variable of the FMU. Its value reference is its place in `Layout.entries`, plus one."""
+
+    element: Element
+    slot: int
+    causality: str
+    variability: str
+    start: float | None  # None if it is calculated
+    limits: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def is_unknown(self) -> bool:
+        return self.causality == "output" or self.element.role is Role.DERIVATIVE
+
+
+class Layout:
+    """The order of the slots is the one that runtime/model.h describes."""
+
+    def __init__(
+        self, system: System, solution: Solution, start: Initialization, samples: SamplePoints
+    ) -> None:
+        self.system, self.solution, self.start, self.samples = system, solution, start, samples
+        self.states = system.having(Role.STATE)
+        self.knowns = system.having(Role.STATE, Role.INPUT)
+        self.loop_unknowns = [element for loop in solution.loops for element in loop.unknowns]
+        self.starts: list[float] = []
+        self.symbols: list[ca.SX] = []  # those that kernels read
+        self.symbol_slots: list[int] = []
+        self.computed: dict[str, dict[int, ca.SX]] = {group: {} for group in COMPUTED_GROUPS}
+        self.first: dict[str, int] = {}
+        self._by_expression: dict[int, int] = {}
+        self._by_number: dict[float, int] = {}
+        self._slots: dict[Element, int] = {}
+
+        self._store(system.time.sx, 0.0)
+        for element in self.knowns + self.loop_unknowns:
+            self._store(element.value.sx, samples.default(element.start))
+        public = [e for e in system.elements if _is_public(e)]
+        self._allocate_computed(public)
+        self._allocate_stored(public)
+        self._tunable = self._parameters_of_the_dynamics()
+        self.entries = [self._entry(element) for element in public]
+
+    def slot_of_symbol(self, element: Element) -> int:
+        return self._by_expression[element.value.sx.element_hash()]
+
+    def expression(self, element: Element) -> ca.SX:
+        return self.solution.values.get(element, to_sx(element.value))
+
+    def _new_slot(self, start: float) -> int:
+        self.starts.append(start)
+        return len(self.starts) - 1
+
+    def _store(self, symbol: ca.SX, start: float) -> None:
+        if symbol.element_hash() not in self._by_expression:
+            self._by_expression[symbol.element_hash()] = self._new_slot(start)
+            self.symbols.append(symbol)
+            self.symbol_slots.append(len(self.starts) - 1)
+
+    def _allocate_computed(self, public: list[Element]) -> None:
+        algebraic = [element for element in public if element.role is Role.ALGEBRAIC]
+        members = {
+            "derivatives": self.system.having(Role.DERIVATIVE),
+            "outputs": [e for e in algebraic if e.variable.causality == "output"],
+            "locals": [e for e in algebraic if e.variable.causality != "output"],
+            "dependents": [e for e in public if e.role is Role.DEPENDENT],
+        }
+        for group, elements in members.items():
+            self.first[group] = len(self.starts)
+            # A parameter must be readable without solving anything, so it shares no such slot.
+            shared = {} if group == "dependents" else self._by_expression
+            for element in elements:
+                expression = self.expression(element)
+                key = expression.element_hash()
+                if group != "derivatives" and expression.is_leaf():
+                    continue
+                if group == "derivatives" or key not in shared:
+                    slot = self._new_slot(0.0)
+                    self.computed[group][slot] = expression
+                    self._slots[element] = slot
+                    if not expression.is_leaf():
+                        shared.setdefault(key, slot)
+                else:
+                    self._slots[element] = shared[key]
+
+    def _allocate_stored(self, public: list[Element]) -> None:
+        self.first["stored"] = len(self.starts)
+        initial_unknowns = [element for loop in self.start.loops for element in loop.unknowns]
+        for element in self.system.having(Role.PARAMETER, Role.SOLVED_PARAMETER) + initial_unknowns:
+            self._store(element.value.sx, self.samples.default(element.start))
+        for element in public:
+            if element in self._slots:
+                continue
+            expression = self.expression(element)
+            if not expression.is_constant():
+                self._slots[element] = self._by_expression[expression.element_hash()]
+                continue
+            if (number := float(expression)) not in self._by_number:
+                self._by_number[number] = self._new_slot(number)
+            self._slots[element] = self._by_number[number]
+        self.first["nominal"] = self._new_slot(1.0)
+        for element in self.knowns + self.loop_unknowns:
+            self._new_slot(abs(self.samples.default(element.limits.get("nominal", 1.0))) or 1.0)
+
+    def _parameters_of_the_dynamics(self) -> frozenset[int]:
+        """Parameters that still matter after initialisation."""
+        residuals = (equation.residual.sx for equation in self.system.equations)
+        solved = {e.value.sx.element_hash() for e in self.system.having(Role.SOLVED_PARAMETER)}
+        # Changing what a fixed=false parameter was solved from would leave it stale.
+        sources = [self.start.values[e] for e in self.system.having(Role.SOLVED_PARAMETER)]
+        sources += [loop.residuals for loop in self.start.loops] if sources else []
+        return symbol_ids(column(residuals)) - solved - symbol_ids(column(sources))
+
+    def _entry(self, element: Element) -> Entry:
+        role, slot = element.role, self._slots[element]
+        start: float | None = self.starts[slot]
+        causality, variability = element.variable.causality, "continuous"
+        if role is Role.CONSTANT:
+            causality, variability = "local", "constant"
+        elif role in (Role.PARAMETER, Role.DEPENDENT, Role.SOLVED_PARAMETER):
+            causality = "parameter" if role is Role.PARAMETER else "calculatedParameter"
+            variability = "tunable" if symbol_ids(element.value.sx) & self._tunable else "fixed"
+        given = (Role.CONSTANT, Role.PARAMETER, Role.INPUT, Role.STATE)
+        if role not in given or element in self.start.values:
+            start = None
+        limits = {
+            key: float(value) if key != "nominal" else abs(self.samples.default(value))
+            for key, value in element.limits.items()
+            if key == "nominal" or not isinstance(value, Term)
+        }
+        return Entry(element, slot, causality, variability, start, limits)
+
+    def dependencies(self) -> dict[int, list[int]]:
+        """For the slot of each derivative and output, the slots of the knowns that it reads."""
+        known_count = 1 + len(self.knowns)
+        reads: dict[int, set[int]] = {slot: {slot} for slot in range(1, known_count)}
+        symbols = column(self.symbols[: self.first["derivatives"]])
+
+        def knowns_read(expressions: ca.SX) -> list[set[int]]:
+            rows: list[set[int]] = [set() for _ in range(expressions.numel())]
+            for row, slot in zip(
+                *ca.jacobian_sparsity(expressions, symbols).get_triplet(), strict=True
+            ):
+                rows[row] |= reads.get(slot, set())
+            return rows
+
+        for loop in self.solution.loops:
+            together = set().union(*knowns_read(loop.residuals))
+            reads.update({self.slot_of_symbol(element): together for element in loop.unknowns})
+        computed = self.computed["derivatives"] | self.computed["outputs"]
+        if computed:
+            reads.update(zip(computed, knowns_read(column(computed.values())), strict=True))
+        return {slot: sorted(slots) for slot, slots in reads.items()}
+
+
+def _is_public(element: Element) -> bool:
+    if element.role in (Role.STATE, Role.DERIVATIVE):
+        return True
+    variable = element.variable
+    if variable.causality != "local" or element.role is Role.PARAMETER:
+        return variable.type_name != "String"
+    return not (variable.protected or variable.hidden or variable.type_name == "String")

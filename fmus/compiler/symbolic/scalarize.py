@@ -1,0 +1,273 @@
+"""Turn a flattened model's arrays, functions and algorithms into scalar equations."""
+
+import math
+from collections import ChainMap
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from fmus.compiler.symbolic import arrays, terms
+from fmus.compiler.symbolic.algorithms import Algorithm, call_function
+from fmus.compiler.symbolic.arrays import Value, filled, shaped
+from fmus.compiler.symbolic.flat_names import FlatNames
+from fmus.compiler.symbolic.interpreter import Component, Interpreter
+from fmus.compiler.symbolic.system import Assertion, Element, Equation, Role, System
+from fmus.compiler.symbolic.terms import Scalar, Term
+from fmus.compiler.syntax import FlatModel, Node, Refusal, Section, Span, Variable
+from fmus.names import element_names
+
+
+def scalarize(model: FlatModel) -> System:
+    """Build the scalar system. A variable is a state if the equations differentiate it."""
+    scope = ModelScope(model)
+    for name in model.variables:
+        scope.lookup(name)
+    elements = [element for name in model.variables for element in scope.elements[name]]
+    scope.read_attributes()
+    equations = scope.bindings(Role.ALGEBRAIC) + scope.section(model.equations)
+    assertions, scope.assertions = scope.assertions, []
+    initial = scope.bindings(Role.SOLVED_PARAMETER) + scope.section(model.initial)
+
+    used = terms.symbol_ids(terms.column(equation.residual.sx for equation in equations))
+    used_initially = terms.symbol_ids(terms.column(equation.residual.sx for equation in initial))
+    derivatives = []
+    for element in elements:
+        if element.derivative is None:
+            continue
+        if element.derivative.value.sx.element_hash() in used:
+            element.role = Role.STATE
+            derivatives.append(element.derivative)
+        elif element.derivative.value.sx.element_hash() in used_initially:
+            cause = f"an initial equation differentiates {element.name}, which is not a state"
+            raise Refusal(cause, element.variable.span)
+    return System(
+        scope.time, elements + derivatives, equations, initial, assertions, scope.assertions
+    )
+
+
+class ModelScope:
+    """The `Environment` of a model: its variables, created when they are first used."""
+
+    def __init__(self, model: FlatModel) -> None:
+        self.model = model
+        self.time = terms.symbol("time", varying=True)
+        self.values: dict[str, Value] = {"time": filled(self.time)}
+        self.elements: dict[str, list[Element]] = {}
+        self.by_symbol: dict[int, Element] = {}
+        self.assertions: list[Assertion] = []
+        self.open: set[str] = set()
+        self.interpreter = Interpreter(self, ChainMap())
+        self.names = FlatNames(model)
+        self.folded = self.names.folded()
+
+    def lookup(self, name: str) -> Value:
+        if name in self.values:
+            return self.values[name]
+        if name in self.names.component_shapes:
+            shape = self.names.component_shapes[name]
+            return shaped([Component(path) for path in element_names(name, shape)], shape)
+        variable = self.model.variables.get(name)
+        if variable is None:
+            raise Refusal(f"the name '{name}' cannot be resolved")
+        if name in self.open:
+            raise Refusal(f"the parameter {name} depends on itself", variable.span)
+        self.open.add(name)
+        try:
+            self.elements[name] = self._declare(variable)
+        except Refusal as refusal:
+            refusal.span = refusal.span or variable.span
+            raise
+        self.open.remove(name)
+        self.values[name] = shaped([e.value for e in self.elements[name]], variable.shape)
+        return self.values[name]
+
+    def member(self, component: Component, name: str) -> Value:
+        return self.lookup(f"{component.path}.{name}")
+
+    def record(self, component: Component) -> dict[str, Value]:
+        return {
+            name: self.interpreter.evaluate(Node("name", f"{component.path}.{name}"))
+            for name in self.names.members[component.path]
+        }
+
+    def call(self, node: Node, caller: Interpreter) -> list[Value]:
+        if node.value not in self.model.functions:
+            raise Refusal(f"the function {node.value}() is not supported", node.span)
+        return call_function(self.model.functions[node.value], node, caller)
+
+    def require(self, condition: Scalar, message: str, is_error: bool, span: Span) -> None:
+        if isinstance(condition, Term):
+            self.assertions.append(Assertion(condition, message, is_error, span))
+        elif not condition and is_error:
+            raise Refusal(f"an assertion fails: {message.rstrip('.')}", span, invalid=True)
+
+    def derivative(self, value: Scalar) -> Scalar:
+        if not isinstance(value, Term) or not value.varying:
+            return 0.0
+        if value.sx.is_symbolic():
+            return self._rate(value)
+        # The chain rule makes a state of every variable in the expression.
+        total: Scalar = 0.0
+        for symbol in ca.symvar(value.sx):
+            element = self.by_symbol.get(symbol.element_hash())
+            if element and not element.value.varying:
+                continue
+            if symbol.element_hash() in value.switches:
+                raise Refusal(f"der() is taken of an expression not smooth in {symbol.name()}")
+            slope = ca.jacobian(value.sx, symbol)
+            factor = float(slope) if slope.is_constant() else Term(slope, True, value.switches)
+            total = total + factor * self._rate(Term(symbol, True))
+        return total
+
+    def _rate(self, value: Term) -> Scalar:
+        if value.sx.element_hash() == self.time.sx.element_hash():
+            return 1.0
+        element = self.by_symbol.get(value.sx.element_hash())
+        if element is None or element.role is not Role.ALGEBRAIC:
+            raise Refusal(f"the derivative of {value.sx} is needed, but that is not a state")
+        if element.derivative is None:
+            name = f"der({element.name})"
+            variable = replace(element.variable, causality="local")
+            rate = terms.symbol(name, varying=True)
+            element.derivative = Element(name, variable, Role.DERIVATIVE, rate)
+        return element.derivative.value
+
+    def _spread(self, node: Node | None, variable: Variable) -> list[Scalar]:
+        """One value per element; a smaller one was given with `each`."""
+        value = self.interpreter.evaluate(node) if node else filled(0.0)
+        if math.prod(variable.shape) == 0:
+            return []
+        if value.ndim and value.shape != variable.shape[-value.ndim :]:
+            cause = f"{variable.name} has size {variable.shape} but is given size {value.shape}"
+            raise Refusal(cause, variable.span, invalid=True)
+        return list(np.broadcast_to(value, variable.shape).flat)
+
+    def _declare(self, variable: Variable) -> list[Element]:
+        names = element_names(variable.name, variable.shape)
+        if variable.variability not in ("parameter", "constant"):
+            if variable.type_name != "Real" or variable.variability == "discrete":
+                raise Refusal(f"{variable.name} is a discrete variable, which needs events")
+            role = Role.INPUT if variable.causality == "input" else Role.ALGEBRAIC
+            return [self._symbolic(name, variable, role) for name in names]
+        if not all(variable.fixed):
+            if any(variable.fixed) or variable.name in self.folded:
+                raise Refusal(f"the parameter {variable.name} cannot have fixed=false")
+            return [self._symbolic(name, variable, Role.SOLVED_PARAMETER) for name in names]
+
+        given = variable.binding or variable.attributes.get("start")
+        if names and given is None:
+            cause = f"the {variable.variability} {variable.name} has neither a value nor a start"
+            raise Refusal(cause, invalid=True)
+        values = self._spread(given, variable)
+        for name, value in zip(names, values, strict=True):
+            if value is None or (isinstance(value, float) and math.isnan(value)):
+                raise Refusal(f"the value of {name} is not a number", invalid=True)
+        if variable.name in self.folded and variable.assumed:
+            self._check_assumption(variable, values)
+        if self._is_free(variable, values):
+            elements = [self._symbolic(name, variable, Role.PARAMETER) for name in names]
+            for element, value in zip(elements, values, strict=True):
+                element.start = value
+            return elements
+        return [
+            Element(name, variable, Role.DEPENDENT if isinstance(v, Term) else Role.CONSTANT, v, v)
+            for name, v in zip(names, values, strict=True)
+        ]
+
+    def _check_assumption(self, variable: Variable, values: list[Scalar]) -> None:
+        """The parser may have built on the value that it saw, where we cannot correct it."""
+        for seen, value in zip(self._spread(variable.assumed, variable), values, strict=True):
+            are_numbers = not (isinstance(seen, Term) or isinstance(value, Term))
+            if not (are_numbers and math.isclose(seen, value, abs_tol=1e-14)):
+                cause = f"the parser misreads the modifier that sets {variable.name}"
+                raise Refusal(cause, variable.binding.span if variable.binding else None)
+
+    def _is_free(self, variable: Variable, values: list[Scalar]) -> bool:
+        handed_down = (
+            variable.modified and "." in variable.name and self.names.references(variable.binding)
+        )
+        return not (
+            variable.name in self.folded
+            or variable.final
+            or variable.protected
+            or handed_down
+            or any(isinstance(value, Term) for value in values)
+        )
+
+    def _symbolic(self, name: str, variable: Variable, role: Role) -> Element:
+        varying = role in (Role.INPUT, Role.ALGEBRAIC)
+        element = Element(name, variable, role, terms.symbol(name, varying=varying))
+        self.by_symbol[element.value.sx.element_hash()] = element
+        return element
+
+    def read_attributes(self) -> None:
+        for name, variable in self.model.variables.items():
+            elements = self.elements[name]
+            if variable.type_name != "Real" or not elements:
+                continue
+            for key in ("min", "max", "nominal"):
+                if key in variable.attributes:
+                    values = self._spread(variable.attributes[key], variable)
+                    for element, value in zip(elements, values, strict=True):
+                        element.limits[key] = value
+            if elements[0].role not in (Role.INPUT, Role.ALGEBRAIC, Role.SOLVED_PARAMETER):
+                continue
+            default = variable.binding if elements[0].role is Role.INPUT else None
+            starts = self._spread(default or variable.attributes.get("start"), variable)
+            for position, (element, start) in enumerate(zip(elements, starts, strict=True)):
+                if isinstance(start, Term) and start.varying:
+                    cause = f"the start value of {element.name} changes with time"
+                    raise Refusal(cause, variable.span, invalid=True)
+                element.start = start
+                element.fixed = (
+                    bool(variable.fixed) and variable.fixed[position % len(variable.fixed)]
+                )
+
+    def bindings(self, role: Role) -> list[Equation]:
+        """The equations that stand in declarations, such as `Real y = 2*x`."""
+        equations = []
+        for name, variable in self.model.variables.items():
+            elements = self.elements[name]
+            if variable.binding and elements and elements[0].role is role:
+                values = self._spread(variable.binding, variable)
+                residuals = [e.value - v for e, v in zip(elements, values, strict=True)]
+                equations += _equations(residuals, variable.span)
+        return equations
+
+    def section(self, section: Section) -> list[Equation]:
+        equations = []
+        for node in section.residuals:
+            equations += _equations(arrays.scalars(self.interpreter.evaluate(node)), node.span)
+        for node in section.algorithms:
+            equations += _equations(self._algorithm_residuals(node), node.span)
+        for node in section.assertions:
+            self.interpreter.check(node)
+        return equations
+
+    def _algorithm_residuals(self, block: Node) -> list[Scalar]:
+        """Each variable that an algorithm assigns starts at its start value."""
+        assigned: dict[str, Value] = {}
+        targets = [node.args[0] for node in block.walk() if node.kind == "assign"]
+        while targets:
+            target = targets.pop()
+            if target.kind in ("tuple", "index"):
+                targets += target.args if target.kind == "tuple" else target.args[:1]
+            elif target.kind == "name" and target.value in self.elements:
+                starts = [element.start for element in self.elements[target.value]]
+                assigned[target.value] = shaped(starts, self.values[target.value].shape)
+            elif target.kind != "omitted":
+                raise Refusal("an algorithm may only assign plain variables", target.span)
+        Algorithm(assigned).run(block, self.interpreter.within(assigned), True)
+        return [
+            element.value - result
+            for name, results in assigned.items()
+            for element, result in zip(self.elements[name], results.flat, strict=True)
+        ]
+
+
+def _equations(residuals: list[Scalar], span: Span) -> list[Equation]:
+    for residual in residuals:
+        if not isinstance(residual, Term) and residual != 0:
+            raise Refusal("this equation can never hold", span, invalid=True)
+    return [Equation(residual, span) for residual in residuals if isinstance(residual, Term)]

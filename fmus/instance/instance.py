@@ -1,0 +1,275 @@
+"""One running FMU, FMI 2 or 3, addressed by name. It passes calls on and corrects nothing."""
+
+import ctypes
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, NoReturn, Self
+
+import numpy as np
+from fmpy.fmi1 import FMICallException
+from numpy.typing import ArrayLike, NDArray
+
+from fmus.description import Fmu, FmuError, Interface, read_fmu
+from fmus.instance.access import prepare_reader, prepare_writer
+from fmus.instance.buffers import Array, Selection, share_columns
+from fmus.instance.loading import Binary
+from fmus.instance.log import MessageLog
+from fmus.values import Values, scalar_values
+
+Names = str | Iterable[str]
+_WARNING, _DISCARD, _FATAL = 1, 2, 4
+_STATUS_NAMES = {2: "Discard", 3: "Error", 4: "Fatal", 5: "Pending"}
+_FMI2_TERMINATED = 3
+
+
+class Instance:
+    """An instantiated FMU. Every failure is an FmuError that quotes the FMU's own log.
+
+    `reader`, `writer` and `jacobian` prepare a call once, for use at every step. An `isolated`
+    instance shares its library's globals with no other isolated one.
+    """
+
+    def __init__(
+        self,
+        fmu: Fmu | str | os.PathLike[str],
+        interface: Interface,
+        *,
+        name: str | None = None,
+        isolated: bool = False,
+    ) -> None:
+        self.fmu = read_fmu(fmu)
+        self.interface = interface
+        self._log = MessageLog()
+        self.messages = self._log.messages
+        self._binary = Binary(self.fmu, interface, name, self._log, isolated)
+        self.fmpy: Any = self._binary.fmpy
+        # Prepared calls share this handle; it is null once the instance must not be called.
+        self._handle = ctypes.c_void_p(self.fmpy.component)
+        self._is_initialized = False
+        self._time, self._step = ctypes.c_double(), ctypes.c_double()
+        self._terminated = ctypes.c_bool()
+        if interface == "co_simulation":
+            self._do_step = self._prepare_step()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Free the instance."""
+        if self._handle and self._is_initialized:
+            self._function("Terminate")()
+        if self._handle:
+            self._function("FreeInstance")()
+            self._binary.release()
+        self._handle.value = None
+
+    def initialize(
+        self,
+        *,
+        start_time: float = 0.0,
+        tolerance: float | None = None,
+        values: Values | None = None,
+    ) -> None:
+        """Set start values, then initialise. Model exchange is left in event mode."""
+        scalars = scalar_values(self.fmu, values or {})
+        inputs = {n: v for n, v in scalars.items() if self.fmu.variables[n].causality == "input"}
+        self._set_each({name: value for name, value in scalars.items() if name not in inputs})
+        flag = ctypes.c_int if self.fmu.version == 2 else ctypes.c_bool
+        # The stop time stays undefined, because FMUs refuse to step past it.
+        experiment = (
+            *(flag(tolerance is not None), ctypes.c_double(tolerance or 0.0)),
+            *(ctypes.c_double(start_time), flag(False), ctypes.c_double()),
+        )
+        if self.fmu.version == 2:
+            self.bind("SetupExperiment", *experiment)()
+        self.bind("EnterInitializationMode", *(experiment if self.fmu.version == 3 else ()))()
+        self._set_each(inputs)
+        self.bind("ExitInitializationMode")()
+        self._is_initialized = True
+
+    def reset(self) -> None:
+        """Return to the state just after instantiation."""
+        self._is_initialized = self._terminated.value = False
+        self.bind("Reset")()
+
+    def get(self, names: Names) -> Array:
+        """Return the values of numeric variables."""
+        return self.reader(names)().copy()
+
+    def set(self, names: Names, values: ArrayLike) -> None:
+        """Set numeric variables."""
+        self.writer(names)(values)
+
+    def reader(self, names: Names) -> Callable[[], Array]:
+        """Prepare `get`. The function returns the same array each time, refilled."""
+        return prepare_reader(self.fmu, self.fmu.lookup(names), self.bind)
+
+    def writer(self, names: Names) -> Callable[[ArrayLike], None]:
+        """Prepare `set`."""
+        return prepare_writer(self.fmu, self.fmu.lookup(names), self.bind)
+
+    def do_step(self, time: float, step: float) -> bool:
+        """Take one co-simulation step. Return False if the FMU has ended the simulation."""
+        self._time.value, self._step.value = time, step
+        status = self._do_step() if self._handle else self._fail("DoStep", _FATAL)
+        if status > _WARNING and not (status == _DISCARD and self._has_terminated()):
+            self._fail("DoStep", status)
+        return not self._terminated.value
+
+    def directional_derivative(self, unknowns: Names, knowns: Names, seed: ArrayLike) -> Array:
+        """Return d(unknowns)/d(knowns) times the seed."""
+        rows, columns = self._real_selection(unknowns), self._real_selection(knowns)
+        columns.values[columns.positions] = seed
+        self.bind("GetDirectionalDerivative", *_derivative_arguments(rows, columns, rows.values))()
+        result: Array = rows.values[rows.positions]
+        return result
+
+    def jacobian(
+        self, unknowns: Names, knowns: Names, *, pattern: NDArray[np.bool_] | None = None
+    ) -> Callable[[], Array]:
+        """Prepare d(unknowns)/d(knowns), from directional derivatives, as a new array each time.
+
+        With a sparsity `pattern`, columns that have no row in common share a call.
+        """
+        unknowns, knowns = self.fmu.expand(unknowns), self.fmu.expand(knowns)
+        if pattern is None:
+            pattern = np.ones((len(unknowns), len(knowns)), bool)
+        groups = share_columns(pattern)
+        if not groups:
+            return partial(np.zeros, pattern.shape)
+        rows = self._real_selection(unknowns)
+        # The extra row stays zero, and fills the entries outside the pattern.
+        products = np.zeros((len(groups) + 1, len(rows.values)))
+        source = np.full(pattern.shape, products.size - 1)
+        calls = []
+        for index, group in enumerate(groups):
+            columns = self._real_selection([knowns[column] for column in group])
+            columns.values[columns.positions] = 1.0
+            arguments = _derivative_arguments(rows, columns, products[index])
+            calls.append(self._function("GetDirectionalDerivative", *arguments))
+            places = index * len(rows.values) + rows.positions[:, None]
+            source[:, group] = np.where(pattern[:, group], places, source[:, group])
+
+        def evaluate() -> Array:
+            if not self._handle:
+                self._fail("GetDirectionalDerivative", _FATAL)
+            for call in calls:
+                if (status := call()) > _WARNING:
+                    self._fail("GetDirectionalDerivative", status)
+            return products.take(source)
+
+        return evaluate
+
+    def save_state(self, reuse: ctypes.c_void_p | None = None) -> ctypes.c_void_p:
+        """Return a snapshot of the whole FMU, overwriting the snapshot `reuse` if given."""
+        state = ctypes.c_void_p() if reuse is None else reuse
+        self.bind(f"Get{self._state_suffix}", ctypes.byref(state))()
+        return state
+
+    def restore_state(self, state: ctypes.c_void_p) -> None:
+        """Go back to a snapshot."""
+        self.bind(f"Set{self._state_suffix}", state)()
+
+    def free_state(self, state: ctypes.c_void_p) -> None:
+        """Release a snapshot."""
+        if self._handle:
+            self.bind(f"Free{self._state_suffix}", ctypes.byref(state))()
+
+    def bind(self, name: str, *arguments: object) -> Callable[[], None]:
+        """Prepare a checked call of fmi2<name> or fmi3<name>; arguments are ctypes objects."""
+        function, handle = self._function(name, *arguments), self._handle
+
+        def call() -> None:
+            status = function() if handle else _FATAL
+            if status > _WARNING:
+                self._fail(name, status)
+
+        return call
+
+    def fmpy_call(self, method: str, *arguments: object) -> Any:
+        """Call a method of FMPy's object, with this class's errors."""
+        if not self._handle:
+            self._fail(method, _FATAL)
+        try:
+            return getattr(self.fmpy, method)(*arguments)
+        except FMICallException as error:
+            self._fail(error.function[len("fmi2") :], error.status)
+
+    @property
+    def _state_suffix(self) -> str:
+        return "FMUstate" if self.fmu.version == 2 else "FMUState"
+
+    def _function(self, name: str, *arguments: object) -> Callable[[], int]:
+        # Indexing gives a fresh pointer without argument types, which makes a call 3x cheaper.
+        try:
+            function = self.fmpy.dll[f"fmi{self.fmu.version}{name}"]
+        except AttributeError:
+            raise FmuError(
+                f"{self.fmu.label}: its binary lacks the function fmi{self.fmu.version}{name}."
+            ) from None
+        return partial(function, self._handle, *arguments)
+
+    def _fail(self, name: str, status: int) -> NoReturn:
+        if not self._handle:
+            raise FmuError(f"{self.fmu.label}: the instance is closed, or has failed for good.")
+        if status == _FATAL:
+            self._handle.value = None  # The standard forbids any further call, even to free it.
+        said = self._log.latest()
+        self._log.clear()
+        raise FmuError(
+            f"{self.fmu.label}: fmi{self.fmu.version}{name} returned "
+            f"{_STATUS_NAMES.get(status, status)}" + (f": {said}" if said else ".")
+        )
+
+    def _prepare_step(self) -> Callable[[], int]:
+        if self.fmu.version == 2:
+            return self._function("DoStep", self._time, self._step, ctypes.c_int(False))
+        results: tuple[Any, ...] = (
+            ctypes.c_bool(),
+            self._terminated,
+            ctypes.c_bool(),
+            ctypes.c_double(),
+        )
+        return self._function(
+            "DoStep", self._time, self._step, ctypes.c_bool(False), *map(ctypes.byref, results)
+        )
+
+    def _has_terminated(self) -> bool:
+        if self.fmu.version == 2:
+            flag = ctypes.c_int()
+            status = self._function("GetBooleanStatus", _FMI2_TERMINATED, ctypes.byref(flag))()
+            # PythonFMU reports a failed step as termination; the logged error tells them apart.
+            self._terminated.value = status <= _WARNING and bool(flag) and not self._log.has_error
+        return self._terminated.value
+
+    def _set_each(self, values: Mapping[str, float | str]) -> None:
+        numbers = {name: value for name, value in values.items() if not isinstance(value, str)}
+        self.set(list(numbers), list(numbers.values()))
+        for name, text in values.items():
+            if isinstance(text, str):
+                reference = ctypes.byref(ctypes.c_uint(self.fmu.variables[name].reference))
+                one, value = ctypes.c_size_t(1), ctypes.byref(ctypes.c_char_p(text.encode()))
+                self.bind("SetString", reference, one, value, *[one] * (self.fmu.version - 2))()
+
+    def _real_selection(self, names: Names) -> Selection:
+        variables = self.fmu.lookup(names)
+        for variable in variables:
+            if not variable.is_real:
+                raise FmuError(
+                    f"{self.fmu.label}: '{variable.name}' is of type {variable.type}; "
+                    "derivatives need 64-bit real variables."
+                )
+        return Selection(variables, self.fmu.version)
+
+
+def _derivative_arguments(rows: Selection, columns: Selection, product: Array) -> tuple[Any, ...]:
+    return (
+        *rows.references,
+        *columns.references,
+        *columns.buffer_arguments(columns.values),
+        *rows.buffer_arguments(product),
+    )

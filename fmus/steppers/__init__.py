@@ -1,0 +1,55 @@
+"""Any FMU behind one doStep interface, with its exporter's traps absorbed."""
+
+import os
+
+from fmus.description import Fmu, FmuError, Interface, UnusableFmuError, read_fmu
+from fmus.steppers.base import Stepper
+from fmus.steppers.cosimulation import CoSimulationStepper
+from fmus.values import Values
+
+__all__ = ["Stepper", "choose_interface", "open_stepper"]
+
+
+def open_stepper(
+    fmu: Fmu | str | os.PathLike[str],
+    *,
+    interface: Interface | None = None,
+    values: Values | None = None,
+    tolerance: float | None = None,
+    start_time: float = 0.0,
+    isolated: bool = True,
+) -> Stepper:
+    """Instantiate and initialise an FMU. `values` holds parameters, inputs and start states.
+
+    Unless `isolated` is false, foreign FMUs that run at the same time do not share globals.
+    """
+    fmu = read_fmu(fmu)
+    if tolerance is not None and not 0.0 < tolerance < 1.0:
+        raise FmuError(f"{fmu.label}: the tolerance must lie between 0 and 1, not {tolerance}.")
+    if choose_interface(fmu, interface) == "co_simulation":
+        stepper: Stepper = CoSimulationStepper(fmu, values or {}, tolerance, isolated)
+    else:
+        from fmus.steppers.exchange import ModelExchangeStepper  # loads CVODE
+
+        stepper = ModelExchangeStepper(fmu, values or {}, tolerance, isolated)
+    try:
+        stepper.restart(start_time)
+    except BaseException:
+        stepper.close()
+        raise
+    return stepper
+
+
+def choose_interface(fmu: Fmu, wanted: Interface | None = None) -> Interface:
+    """Prefer model exchange, where the solver and the states are ours, to an unknown solver."""
+    if wanted not in (None, "model_exchange", "co_simulation"):
+        raise FmuError(f"the interface is 'model_exchange' or 'co_simulation', not {wanted!r}.")
+    if not fmu.interfaces:
+        raise UnusableFmuError(
+            f"{fmu.label}: it offers neither model exchange nor co-simulation. "
+            "Export it for one of them; scheduled execution is not supported."
+        )
+    own_solver_serves = fmu.settable_states and "co_simulation" in fmu.interfaces
+    interface = wanted or ("co_simulation" if own_solver_serves else fmu.interfaces[0])
+    fmu.binary(interface)
+    return interface

@@ -1,0 +1,142 @@
+"""What driving an FMU has in common between model exchange and co-simulation."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Self
+
+from numpy.typing import ArrayLike
+
+from fmus.description import Fmu, Interface
+from fmus.instance import Instance
+from fmus.instance.buffers import Array
+from fmus.instance.instance import Names
+from fmus.values import Values, require_settable, scalar_values
+
+_OUTPUT_ALIAS = "_D_outputAlias_"
+
+
+def is_same_time(first: float, second: float) -> bool:
+    """Tell whether two times differ by rounding only."""
+    return abs(first - second) <= 2e-14 * max(1e-3, abs(first))
+
+
+def state_aliases(fmu: Fmu) -> dict[str, int]:
+    """Map every name that the description gives to a state to that state's index."""
+    by_storage = {fmu.variables[name].storage: index for index, name in enumerate(fmu.states)}
+    aliases = {
+        name: by_storage[variable.storage]
+        for name, variable in fmu.variables.items()
+        if variable.storage in by_storage
+    }
+    return aliases | {name: index for index, name in enumerate(public_state_names(fmu))}
+
+
+def public_state_names(fmu: Fmu) -> tuple[str, ...]:
+    """Return the states' names, undoing OpenModelica's renaming of states that are outputs."""
+
+    def flattened(name: str) -> str:
+        return re.sub(r"\W+", "_", name).strip("_")
+
+    outputs = {flattened(name): name for name in fmu.outputs}
+    return tuple(
+        outputs.get(flattened(name.replace(_OUTPUT_ALIAS, "")), name)
+        if _OUTPUT_ALIAS in name
+        else name
+        for name in fmu.states
+    )
+
+
+class Stepper(ABC):
+    """An initialised FMU that can be stepped, restarted, and given new states."""
+
+    def __init__(
+        self,
+        fmu: Fmu,
+        interface: Interface,
+        values: Values,
+        tolerance: float | None,
+        isolated: bool,
+    ) -> None:
+        self.fmu = fmu
+        self.time = 0.0
+        self.has_events = False
+        self.has_met_state_event = False
+        self.may_go_back = False  # whether `jump` should be able to undo the last step
+        self.notes: list[str] = []
+        self._tolerance = tolerance
+        self._start_values: dict[str, float | str] = {}
+        self._start_states: dict[int, float] = {}
+        self._sort_values(values)
+        is_reentrant = fmu.settable_states or fmu.from_pythonfmu
+        self.instance = Instance(fmu, interface, isolated=isolated and not is_reentrant)
+        self._is_used = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Free the FMU."""
+        self.instance.close()
+
+    def restart(self, time: float, changes: Mapping[str, float] | None = None) -> None:
+        """Initialise afresh at `time`; only this updates a fixed parameter's dependants."""
+        if self._is_used:
+            self.instance.reset()
+        self._is_used = True
+        self._start_values.update(changes or {})
+        self.instance.initialize(
+            start_time=time, tolerance=self._tolerance, values=self._start_values
+        )
+        self.time = time
+        self._begin()
+        if self._start_states:
+            # A start value that is a parameter expression overrides what was set before.
+            states = self.get_states()
+            if any(states[index] != value for index, value in self._start_states.items()):
+                states[list(self._start_states)] = list(self._start_states.values())
+                self.set_states(states)
+                self.settle()
+
+    def writer(self, names: Names) -> Callable[[ArrayLike], None]:
+        """Prepare the writing of inputs or tunable parameters between steps."""
+        return self.instance.writer(names)
+
+    def settle(self) -> bool:
+        """Let relations follow states that were set. Tell whether that may have moved them."""
+        return False
+
+    @abstractmethod
+    def step(self, duration: float) -> bool:
+        """Advance with inputs held. Return False if the FMU has ended the simulation."""
+
+    @abstractmethod
+    def get_states(self) -> Array:
+        """Return the continuous states, in the order of `fmu.states`."""
+
+    @abstractmethod
+    def set_states(self, states: ArrayLike) -> None:
+        """Overwrite the continuous states. No event is triggered until `settle`."""
+
+    @abstractmethod
+    def jump(self, time: float) -> bool:
+        """Move the clock without integrating. Return False if that takes a restart."""
+
+    @abstractmethod
+    def _begin(self) -> None:
+        """Get ready to step, just after initialisation."""
+
+    def _sort_values(self, values: Values) -> None:
+        aliases = state_aliases(self.fmu) if values else {}
+        for name, value in scalar_values(self.fmu, values).items():
+            if name in aliases and not isinstance(value, str):
+                self._start_states[aliases[name]] = value
+                state = self.fmu.variables[self.fmu.states[aliases[name]]]
+                if state.start is not None:
+                    self._start_values[state.name] = value
+            else:
+                require_settable(self.fmu, self.fmu.variables[name])
+                self._start_values[name] = value

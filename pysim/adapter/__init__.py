@@ -1,6 +1,0 @@
-"""Any FMI 2 or 3 FMU as an estimator's model."""
-
-from fmus.description import UnusableFmuError
-from pysim.adapter.model import FmuModel
-
-__all__ = ["FmuModel", "UnusableFmuError"]

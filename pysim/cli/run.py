@@ -1,0 +1,29 @@
+"""`postcapture run`."""
+
+import argparse
+
+from pysim.cli.reporting import SCENARIO_HELP, add_run_options, conclude, progress_bar
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario", nargs="?", default="envisat", metavar="SCENARIO", help=SCENARIO_HELP
+    )
+    add_run_options(parser)
+    parser.add_argument("--seed", type=int, metavar="N", help="seed of the noise and dispersions")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from pysim.kinds import running
+
+    with progress_bar(arguments.scenario) as progress:
+        result = running.run(
+            arguments.scenario,
+            out=arguments.out,
+            seed=arguments.seed,
+            estimator=arguments.estimator,
+            backend=arguments.backend,
+            overwrite=arguments.overwrite,
+            progress=progress,
+        )
+    return conclude(result)

@@ -1,0 +1,1 @@
+"""The master, its blocks, and an FMU as the model of a filter."""

@@ -1,0 +1,6 @@
+"""Any FMI 2 or 3 FMU as an estimator's model."""
+
+from fmus.description import UnusableFmuError
+from pysim.cosim.adapter.model import FmuModel
+
+__all__ = ["FmuModel", "UnusableFmuError"]

@@ -1,0 +1,169 @@
+"""A model's Jacobians: directional derivatives where they are defined, differences elsewhere."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.model import Array
+from fmus.description import FmuError
+from pysim.cosim.adapter.differences import Differences
+from pysim.cosim.adapter.layout import Layout, listed
+from pysim.cosim.adapter.point import OperatingPoint
+
+Mask = NDArray[np.bool_]
+_AGREEMENT = 1e-3
+_STRETCHES = (30.0, 0.03, 1.0)
+
+
+class Jacobians:
+    """Blocks of d[f, h]/d[x, p, u].
+
+    FMI defines directional derivatives only of derivatives and outputs, with respect to states
+    and inputs. Nothing else is asked for, because OpenModelica answers it wrongly with status OK.
+    """
+
+    def __init__(self, point: OperatingPoint, differences: Differences) -> None:
+        self._point, self._differences = point, differences
+        self._layout = layout = point.layout
+        self._columns_here: dict[tuple[int, ...], Array] = {}
+        self._aliases, self._is_alias = _alias_rows(layout)
+        self._exact_rows = _defined_rows(layout) & ~self._is_alias
+        self._exact_columns = _defined_columns(layout)
+        fault = self._fault()
+        if fault is not None:
+            self._exact_rows[:] = self._exact_columns[:] = False
+        self.notes = [f"{layout.fmu.path.name}: {note}" for note in self._notes(fault)]
+
+    def forget(self) -> None:
+        """Drop what was computed at the previous operating point."""
+        self._columns_here.clear()
+
+    def block(self, rows: range, columns: range) -> Callable[[], Array]:
+        """Prepare one block of the Jacobian."""
+        exact_rows = [row for row in rows if self._exact_rows[row]]
+        exact_columns = [column for column in columns if self._exact_columns[column]]
+        exact = self._exact(exact_rows, exact_columns)
+        if (len(exact_rows), len(exact_columns)) == (len(rows), len(columns)):
+            return exact
+        constant = self._aliases[np.ix_(rows, columns)]
+        exact_part = np.ix_(self._exact_rows[rows], self._exact_columns[columns])
+        other_rows = [row for row in rows if not self._is_alias[row]]
+        rest = tuple(
+            column
+            for column in columns
+            if other_rows and (other_rows != exact_rows or not self._exact_columns[column])
+        )
+        rest_part = np.ix_(~self._is_alias[rows], np.isin(columns, rest))
+
+        def evaluate() -> Array:
+            result: Array = constant.copy()
+            exact_values = exact()  # First, while the FMU's own Jacobian may still be cached.
+            if rest:
+                result[rest_part] = self._differenced(rest)[other_rows]
+            if exact_values.size:
+                result[exact_part] = exact_values
+            return result
+
+        return evaluate
+
+    def _differenced(self, columns: tuple[int, ...]) -> Array:
+        if columns not in self._columns_here:
+            self._columns_here[columns] = self._differences.columns(columns)
+        return self._columns_here[columns]
+
+    def _exact(self, rows: list[int], columns: list[int]) -> Callable[[], Array]:
+        layout, fmu = self._layout, self._layout.fmu
+        unknowns = [layout.unknowns[row] for row in rows]
+        knowns = [layout.knowns[column] for column in columns]
+        pattern = None
+        if fmu.settable_states:  # Only our own exporter's dependencies are known to be complete.
+            influences = [set(fmu.direct_influences(unknown, knowns)) for unknown in unknowns]
+            entries = [known in influence for influence in influences for known in knowns]
+            pattern = np.array(entries, bool).reshape(len(rows), len(columns))
+        return self._point.stepper.instance.jacobian(unknowns, knowns, pattern=pattern)
+
+    def _fault(self) -> str | None:
+        """Return why the FMU's directional derivatives cannot be used, or None."""
+        fmu, point = self._layout.fmu, self._point
+        if not fmu.provides_derivatives:
+            return "it provides no directional derivatives"
+        rows = np.flatnonzero(self._exact_rows).tolist()
+        columns = np.flatnonzero(self._exact_columns).tolist()
+        if fmu.settable_states or not rows or not columns:
+            return None
+        for knowns in (point.generic_knowns(seed=0), point.knowns):
+            try:
+                return self._disagreement(knowns, rows, columns)
+            except FmuError:
+                point.recover()  # The generic point may lie outside the model's domain.
+        return "its directional derivatives fail"
+
+    def _disagreement(self, knowns: Array, rows: list[int], columns: list[int]) -> str | None:
+        """Describe an entry that differences contradict, whichever step they take."""
+        point = self._point
+        point.nudge(knowns)
+        given, levels = self._exact(rows, columns)(), np.abs(point.unknowns()[rows, None])
+        scales = point.scales()[columns]
+        is_wrong = np.ones(given.shape, bool)
+        for stretch in _STRETCHES:
+            expected = self._differences.columns(columns, knowns, stretch=stretch)[rows]
+            sizes = np.abs(expected * scales)
+            floor = 1e-6 * (sizes.max(axis=1, keepdims=True) + levels) + 1e-12
+            is_wrong &= ~(np.abs(given - expected) * scales <= _AGREEMENT * sizes + floor)
+            if not is_wrong.any():
+                return None
+        row, column = np.argwhere(is_wrong)[0]
+        return (
+            f"its directional derivative of {self._layout.unknowns[rows[row]]} with respect to "
+            f"{self._layout.knowns[columns[column]]} is {given[row, column]:.6g}, where "
+            f"differences give {expected[row, column]:.6g}"
+        )
+
+    def _notes(self, fault: str | None) -> list[str]:
+        if fault is not None:
+            return [f"all Jacobians are finite differences, because {fault}."]
+        layout, notes = self._layout, []
+        first = len(layout.state_names)
+        columns = [p for i, p in enumerate(layout.parameters, first) if not self._exact_columns[i]]
+        if columns:
+            notes.append(
+                f"derivatives with respect to {listed(columns)} are finite differences, "
+                "because FMI defines none for parameters."
+            )
+        covered = self._exact_rows | self._is_alias
+        if rows := [name for row, name in enumerate(layout.unknowns) if not covered[row]]:
+            notes.append(
+                f"derivatives of {listed(rows)} are finite differences, "
+                "because FMI defines them for continuous outputs only."
+            )
+        return notes
+
+
+def _alias_rows(layout: Layout) -> tuple[Array, Mask]:
+    """Return the constant rows of unknowns that are just one of the knowns, and which they are."""
+    variables = layout.fmu.variables
+    places = {variables[name].storage: place for place, name in enumerate(layout.knowns)}
+    rows = np.zeros((len(layout.unknowns), len(layout.knowns)))
+    for row, name in enumerate(layout.unknowns):
+        if (place := places.get(variables[layout.own_name(name)].storage)) is not None:
+            rows[row, place] = 1.0
+    return rows, np.asarray(rows.any(axis=1))
+
+
+def _defined_rows(layout: Layout) -> Mask:
+    return _continuous_among(layout, layout.unknowns, layout.fmu.derivatives + layout.fmu.outputs)
+
+
+def _defined_columns(layout: Layout) -> Mask:
+    return _continuous_among(layout, layout.knowns, layout.fmu.states + layout.fmu.inputs)
+
+
+def _continuous_among(layout: Layout, names: tuple[str, ...], allowed: tuple[str, ...]) -> Mask:
+    fmu = layout.fmu
+    storages = {
+        v.storage for v in fmu.lookup(allowed) if v.is_real and v.variability == "continuous"
+    }
+    if fmu.settable_states:
+        storages = {variable.storage for variable in fmu.lookup(allowed)}
+    return np.array([variable.storage in storages for variable in fmu.lookup(names)], bool)

@@ -1,0 +1,173 @@
+"""The estimators' model protocol, served by an FMU."""
+
+import os
+import weakref
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from estimators.model import Array
+from fmus.description import Fmu, FmuError, read_fmu
+from fmus.instance.instance import Names
+from fmus.steppers import open_stepper
+from fmus.values import Values
+from pysim.cosim.adapter import suitability
+from pysim.cosim.adapter.differences import Differences
+from pysim.cosim.adapter.jacobians import Jacobians
+from pysim.cosim.adapter.layout import Layout, listed
+from pysim.cosim.adapter.point import OperatingPoint
+
+
+class FmuModel:
+    """Any FMI 2 or 3 FMU as dx/dt = f(t, x, u, p), y = h(t, x, u, p), with its own instance.
+
+    Array names stand for their elements. `outputs` may be any variables. `parameters` are the
+    quantities to estimate: parameters, inputs, or states with zero derivative. `values` sets
+    everything else. `notes` says what had to be approximated; an FMU that cannot serve raises
+    UnusableFmuError.
+    """
+
+    def __init__(
+        self,
+        fmu: Fmu | str | os.PathLike[str],
+        *,
+        inputs: Names,
+        outputs: Names,
+        parameters: Names = (),
+        values: Values | None = None,
+        tolerance: float | None = None,
+    ) -> None:
+        self.fmu = fmu = read_fmu(fmu)
+        suitability.require_fixed_states(fmu)
+        self._layout = layout = Layout(fmu, inputs, outputs, parameters)
+        self.state_names, self.parameter_names = layout.state_names, layout.parameters
+        self.input_names, self.output_names = layout.inputs, layout.outputs
+        self._n, self._k = len(self.state_names), len(self.parameter_names)
+        self._sizes = (self._n, self._k, len(self.input_names))
+        self._was_linearised = False
+        opened = ExitStack()
+        self._close = weakref.finalize(self, opened.close)
+
+        def open_point() -> OperatingPoint:
+            stepper = opened.enter_context(open_stepper(fmu, values=values, tolerance=tolerance))
+            stepper.may_go_back = True
+            suitability.require_prompt_writes(stepper, layout)
+            return OperatingPoint(layout, stepper)
+
+        self._point = open_point()
+        self._start = self._point.knowns.copy()
+        suitability.require_sound_start(self._point)
+        self._jacobians = Jacobians(self._point, Differences(self._point, open_point))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Free the FMU now, rather than when the model is collected."""
+        self._close()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences for the result, about every fallback that this FMU has needed so far."""
+        stepper = self._point.stepper
+        notes = [*self._jacobians.notes, *stepper.notes, *self._point.notes]
+        if stepper.has_met_state_event and self._was_linearised:
+            notes.append(
+                f"{self.fmu.path.name}: it passed through state events, which no Jacobian shows. "
+                "If states or derivatives jump there, a linearising filter's sigmas are too "
+                "small; 'ukf' takes the jumps into account."
+            )
+        return tuple(notes)
+
+    def initial_state(self) -> Array:
+        """Return the model's own start values, shape (n,)."""
+        return self._start[: self._n].copy()
+
+    def initial_parameters(self) -> Array:
+        """Return the model's own values of the quantities to estimate, shape (k,)."""
+        return self._start[self._n : self._n + self._k].copy()
+
+    def initial_inputs(self) -> Array:
+        """Return the start values of the inputs."""
+        return self._start[self._n + self._k :].copy()
+
+    def set_point(self, time: float, state: Array, inputs: Array, parameters: Array) -> None:
+        """Move to an operating point. Time may go backwards."""
+        sizes = (len(state), len(parameters), len(inputs))
+        if sizes != self._sizes:
+            raise ValueError(f"expected {self._sizes} states, parameters and inputs, got {sizes}")
+        self._jacobians.forget()
+        self._point.move(time, np.concatenate((state, parameters, inputs), dtype=float))
+
+    def step(self, duration: float) -> Array:
+        """Integrate with inputs and parameters held; move to the new state and return it."""
+        if not duration >= 0.0:
+            raise ValueError(f"a step cannot last {duration} s")
+        self._jacobians.forget()
+        return self._point.step(duration)
+
+    def derivatives(self) -> Array:
+        """Return f, shape (n,)."""
+        return self._point.read_derivatives().copy()
+
+    def outputs(self) -> Array:
+        """Return h, shape (m,)."""
+        return self._point.read_outputs().copy()
+
+    def state_jacobian(self) -> Array:
+        """Return [df/dx, df/dp], shape (n, n + k)."""
+        self._was_linearised = True
+        return self._state_block()
+
+    def output_jacobian(self) -> Array:
+        """Return [dh/dx, dh/dp], shape (m, n + k)."""
+        return self._output_block()
+
+    def input_jacobian(self) -> Array:
+        """Return [df/du; dh/du], shape (n + m, number of inputs)."""
+        return self._input_block()
+
+    def state_indices(self, names: Names) -> tuple[int, ...]:
+        """Return the position in x of each variable, which must be a state or a copy of one."""
+        layout, scalars = self._layout, self.fmu.expand(names)
+        places = {name: place for place, name in enumerate(layout.knowns[: self._n])}
+        if others := [name for name in scalars if layout.own_name(name) not in places]:
+            places |= self._copies_of_states(others)
+        if strangers := [name for name in scalars if layout.own_name(name) not in places]:
+            raise FmuError(
+                f"{self.fmu.label}: '{strangers[0]}' is neither a state nor a copy of one. "
+                f"The states are: {listed(self.state_names)}."
+            )
+        return tuple(places[layout.own_name(name)] for name in scalars)
+
+    def _copies_of_states(self, names: list[str]) -> dict[str, int]:
+        """Find aliases that the description does not declare, by their values at two points."""
+        point = self._point
+        is_equal = np.ones((len(names), self._n), bool)
+        for seed in (0, 1):
+            knowns = point.generic_knowns(seed)
+            point.nudge(knowns)
+            values = point.stepper.instance.get(names)
+            is_equal &= np.isclose(values[:, None], knowns[: self._n], rtol=1e-13, atol=0.0)
+        point.nudge(point.knowns)
+        return {names[row]: int(column) for row, column in np.argwhere(is_equal)}
+
+    @cached_property
+    def _state_block(self) -> Callable[[], Array]:
+        return self._jacobians.block(range(self._n), range(self._n + self._k))
+
+    @cached_property
+    def _output_block(self) -> Callable[[], Array]:
+        rows = range(self._n, len(self._layout.unknowns))
+        return self._jacobians.block(rows, range(self._n + self._k))
+
+    @cached_property
+    def _input_block(self) -> Callable[[], Array]:
+        columns = range(self._n + self._k, len(self._start))
+        return self._jacobians.block(range(len(self._layout.unknowns)), columns)

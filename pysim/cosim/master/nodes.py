@@ -1,0 +1,228 @@
+"""FMUs and Python blocks as the master sees them: named scalars, read and written in stages."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.model import Array
+from fmus.names import NameIndex
+from fmus.steppers import Stepper, open_stepper
+from fmus.steppers.base import state_aliases
+from postcapture.errors import PostcaptureError, suggestion
+from pysim.cosim.blocks import Block, FmuBlock, Port
+
+
+class Scalar(NamedTuple):
+    """What the master checks when a variable is connected."""
+
+    causality: str
+    unit: str | None
+    hold: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Outputs of one node that can be read together, once the inputs `needs` are current."""
+
+    node: "Node"
+    needs: tuple[str, ...]
+    gives: tuple[str, ...]
+
+
+class Node(ABC):
+    """A block with its name and its step, as a multiple `ratio` of the master's."""
+
+    def __init__(self, name: str, ratio: int) -> None:
+        self.name = name
+        self.ratio = ratio
+        self.stop_reason: str | None = None
+        self.notes: Sequence[str] = ()
+        self.required_inputs: Sequence[str] = ()
+
+    @abstractmethod
+    def expand(self, name: str) -> tuple[str, ...]:
+        """Return the scalars that a name stands for."""
+
+    @abstractmethod
+    def describe(self, name: str) -> Scalar:
+        """Return what is known of one scalar."""
+
+    @abstractmethod
+    def stages(self, inputs: Sequence[str], outputs: Sequence[str]) -> list[Stage]:
+        """Split the connected outputs by the connected inputs on which they depend directly."""
+
+    @abstractmethod
+    def open(self, time: float, step: float) -> None:
+        """Get ready for a run."""
+
+    def close(self) -> None:  # noqa: B027 (only FMUs hold resources)
+        """Release what `open` took."""
+
+    @abstractmethod
+    def writer(self, names: Sequence[str]) -> Callable[[Array], None]:
+        """Prepare the setting of inputs."""
+
+    @abstractmethod
+    def reader(self, names: Sequence[str]) -> Callable[[], Array]:
+        """Prepare the reading of any variables, as they are."""
+
+    def evaluator(self, stage: Stage) -> Callable[[float], Array]:
+        """Prepare the computing of a stage's outputs at a given time."""
+        read = self.reader(stage.gives)
+        return lambda _: read()
+
+    @abstractmethod
+    def advance(self, time: float, step: float) -> None:
+        """Move on to the node's next sample."""
+
+
+class FmuNode(Node):
+    """An FMU, whose feed-through comes variable by variable from its ModelStructure."""
+
+    _stepper: Stepper
+
+    def __init__(self, name: str, ratio: int, block: FmuBlock) -> None:
+        super().__init__(name, ratio)
+        self._block = block
+        self._fmu = block.fmu
+
+    def expand(self, name: str) -> tuple[str, ...]:
+        return self._fmu.expand(name, owner=f"the block '{self.name}'")
+
+    def describe(self, name: str) -> Scalar:
+        variable = self._fmu.variables[name]
+        return Scalar(variable.causality, variable.unit)
+
+    def stages(self, inputs: Sequence[str], outputs: Sequence[str]) -> list[Stage]:
+        states = state_aliases(self._fmu)
+        groups: dict[tuple[str, ...], list[str]] = {}
+        for output in outputs:
+            varies = self._fmu.variables[output].variability in ("continuous", "discrete")
+            is_direct = self._block.feedthrough and varies and output not in states
+            needs = tuple(self._fmu.direct_influences(output, inputs)) if is_direct else ()
+            groups.setdefault(needs, []).append(output)
+        return [Stage(self, needs, tuple(gives)) for needs, gives in groups.items()]
+
+    def open(self, time: float, step: float) -> None:
+        self._stepper = open_stepper(
+            self._fmu,
+            interface=self._block.interface,
+            values=self._block.values,
+            tolerance=self._block.tolerance,
+            start_time=time,
+        )
+        self.notes = self._stepper.notes
+        self.stop_reason = None
+
+    def close(self) -> None:
+        self._stepper.close()
+
+    def writer(self, names: Sequence[str]) -> Callable[[Array], None]:
+        return self._stepper.writer(names)
+
+    def reader(self, names: Sequence[str]) -> Callable[[], Array]:
+        return self._stepper.instance.reader(names)
+
+    def advance(self, time: float, step: float) -> None:
+        self._stepper.time = time  # The master's clock does not accumulate rounding.
+        if not self._stepper.step(step):
+            self.stop_reason = f"the FMU '{self.name}' ended the simulation after t = {time:g} s"
+
+
+class PythonNode(Node):
+    """A Python block: one stage, with all its scalars in one array."""
+
+    def __init__(self, name: str, ratio: int, block: Block) -> None:
+        super().__init__(name, ratio)
+        if not hasattr(block, "outputs"):
+            raise PostcaptureError(
+                f"the block '{name}' has no ports: call super().__init__(inputs=..., outputs=...)."
+            )
+        self._block = block
+        self._places: dict[str, int] = {}
+        self._scalars: dict[str, Scalar] = {}
+        self._ports: dict[str, tuple[str, ...]] = {}
+        self._declare(block.inputs, "input")
+        self.required_inputs = tuple(self._places)
+        self._declare(block.outputs, "output")
+        self._index = NameIndex(self._places)
+        self._values = np.zeros(len(self._places))
+        self._inputs = {port: self._view(port) for port in block.inputs}
+
+    def expand(self, name: str) -> tuple[str, ...]:
+        if name in self._ports:
+            return self._ports[name]
+        return self._index.expand(name, owner=f"the block '{self.name}'")
+
+    def describe(self, name: str) -> Scalar:
+        return self._scalars[name]
+
+    def stages(self, inputs: Sequence[str], outputs: Sequence[str]) -> list[Stage]:
+        direct = [name for name, port in self._block.inputs.items() if port.feedthrough]
+        needs = tuple(scalar for name in direct for scalar in self._ports[name])
+        return [Stage(self, needs, tuple(self._places)[len(self.required_inputs) :])]
+
+    def open(self, time: float, step: float) -> None:
+        self._values[:] = 0.0
+        self._block.stop_reason = self.stop_reason = None
+        self._block.start(time, step)
+
+    def writer(self, names: Sequence[str]) -> Callable[[Array], None]:
+        places, values = np.array([self._places[name] for name in names]), self._values
+
+        def write(new: Array) -> None:
+            values[places] = new
+
+        return write
+
+    def reader(self, names: Sequence[str]) -> Callable[[], Array]:
+        places = np.array([self._places[name] for name in names])
+        return lambda: self._values[places]
+
+    def evaluator(self, stage: Stage) -> Callable[[float], Array]:
+        block, inputs = self._block, self._inputs
+        views = [(name, self._view(name)) for name in block.outputs]
+        outputs = self._values[len(self.required_inputs) :]
+
+        def evaluate(time: float) -> Array:
+            results = block.update(time, inputs)
+            for name, view in views:
+                try:
+                    view[:] = results[name]
+                except (KeyError, IndexError, TypeError, ValueError):
+                    raise _bad_output(name, len(view), results) from None
+            self.stop_reason = block.stop_reason
+            return outputs
+
+        return evaluate
+
+    def advance(self, time: float, step: float) -> None:
+        self._block.advance(time, step, self._inputs)
+        self.stop_reason = self._block.stop_reason
+
+    def _declare(self, ports: Mapping[str, Port], causality: str) -> None:
+        for name, port in ports.items():
+            scalars = port.scalar_names(name)
+            if name in self._ports or not self._places.keys().isdisjoint(scalars):
+                raise PostcaptureError(f"the block '{self.name}' uses the name '{name}' twice.")
+            self._ports[name] = scalars
+            for scalar in scalars:
+                self._places[scalar] = len(self._places)
+                self._scalars[scalar] = Scalar(causality, port.unit, port.hold)
+
+    def _view(self, port: str) -> Array:
+        scalars = self._ports[port]
+        first = self._places[scalars[0]] if scalars else 0
+        return self._values[first : first + len(scalars)]
+
+
+def _bad_output(name: str, size: int, results: object) -> PostcaptureError:
+    if not isinstance(results, Mapping):
+        return PostcaptureError(f"update() must return a dict of outputs, not {results!r}.")
+    if name not in results:
+        hint = suggestion(name, map(str, results)).replace("Did you mean", "Is it misspelt as")
+        return PostcaptureError(f"update() returned no value for the output '{name}'.{hint}")
+    return PostcaptureError(f"the output '{name}' takes {size} numbers, not {results[name]!r}.")

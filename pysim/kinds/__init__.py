@@ -1,0 +1,1 @@
+"""One run of a scenario. Each kind has a folder, and `registry` lists them."""

@@ -1,0 +1,1 @@
+"""Thrusters stop a tumbling stack while a filter identifies it."""

@@ -1,0 +1,149 @@
+"""What a detumbling run showed, on top of what its estimator found."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from estimators.model import Array
+from pysim.kinds.control.detumble.schema import DetumbleScenario, Limits
+from pysim.kinds.control.histories import (
+    components,
+    held_integral,
+    lengths,
+    numbered,
+    settling_time,
+)
+from pysim.results.plots import Axes, Guide, Plot, Series
+from pysim.results.result import Result
+from pysim.results.verdict import Check, Quantity
+
+MAX_PLOTTED_WINDOWS = 500
+CONSISTENCY_WINDOWS = 10
+FALSE_ALARM = 0.001
+OUTLIER_SIGMAS = 6
+
+
+def detumble_result(
+    estimation: Result,
+    scenario: DetumbleScenario,
+    rate_names: Sequence[str],
+    handover_time: float | None,
+    warnings: Sequence[str],
+) -> Result:
+    """Add the controller's figures, checks and plots to the estimator's result."""
+    limits = scenario.limits
+    rate = lengths(np.column_stack([estimation[name] for name in rate_names]))
+    has_arm = "armAngle[1]" in estimation.columns
+    deflections = estimation["armAngle"] if has_arm else np.zeros((len(rate), 1))
+    figures = _figures(estimation, rate, deflections, limits) | {"handover_time": handover_time}
+    return replace(
+        estimation,
+        summary=estimation.summary | {"detumble": figures},
+        headline=f"{_headline(figures, limits)} {estimation.headline}",
+        quantities=[*_quantities(figures), *estimation.quantities],
+        checks=[*_checks(figures, limits), *estimation.checks, _consistency(estimation)],
+        warnings=[*warnings, *estimation.warnings],
+        plots=[_plot(estimation, rate, deflections, limits), *estimation.plots],
+    )
+
+
+def _figures(result: Result, rate: Array, deflections: Array, limits: Limits) -> dict[str, Any]:
+    time, torque = result["time"], result["torque"]
+    momentum = lengths(result["angularMomentum"])
+    impulse = held_integral(time, lengths(torque))
+    return {
+        "initial_rate": rate[0],
+        "final_rate": rate[time >= time[-1] - limits.rest_time].max(),
+        "settling_time": settling_time(time, rate, limits.rate),
+        "peak_arm_deflection": np.abs(deflections).max(),
+        "initial_momentum": momentum[0],
+        "final_momentum": momentum[-1],
+        "impulse": impulse,
+        "impulse_ratio": impulse / momentum[0] if momentum[0] else None,
+        "impulse_by_axis": held_integral(time, np.abs(torque)),
+    }
+
+
+def _headline(figures: dict[str, Any], limits: Limits) -> str:
+    start, limit = np.degrees([figures["initial_rate"], limits.rate])
+    if figures["final_rate"] < limits.rate:
+        return f"From {start:.3g} deg/s to under {limit:.3g} in {figures['settling_time']:.0f} s."
+    final = np.degrees(figures["final_rate"])
+    return f"The stack is NOT at rest: from {start:.3g} deg/s, it still reaches {final:.3g}."
+
+
+def _quantities(figures: dict[str, Any]) -> list[Quantity]:
+    return [
+        Quantity("initial angular momentum", figures["initial_momentum"], "N m s"),
+        Quantity("torque impulse", figures["impulse"], "N m s"),
+        Quantity("impulse summed over the axes", figures["impulse_by_axis"].sum(), "N m s"),
+    ]
+
+
+def _checks(figures: dict[str, Any], limits: Limits) -> list[Check]:
+    def under(label: str, value: float, limit: float, unit: str) -> Check:
+        return Check(label, value < limit, f"{value:.3g} {unit}, limit {limit:.3g}")
+
+    rates = np.degrees([figures["final_rate"], limits.rate])
+    deflections = np.degrees([figures["peak_arm_deflection"], limits.arm_deflection])
+    ratio = figures["impulse_ratio"]
+    return [
+        under("At rest", rates[0], rates[1], f"deg/s in the last {limits.rest_time:g} s"),
+        under("Arm deflection", deflections[0], deflections[1], "deg"),
+        Check("Impulse", None, "there was no momentum to remove")
+        if ratio is None
+        else under("Impulse", ratio, limits.impulse_ratio, "times the initial momentum"),
+    ]
+
+
+def _consistency(result: Result) -> Check:
+    """Test each part of the run, since the long quiet end could hide a bad start in the mean."""
+    label = f"Innovations in each of {CONSISTENCY_WINDOWS} parts"
+    channels = [name.partition(".")[2] for name in result.columns if name.startswith("innovation.")]
+    ratios = np.column_stack(
+        [result[f"innovation.{name}"] / result[f"innovationSigma.{name}"] for name in channels]
+    )
+    # An outlier that the gate rejected says nothing about the filter.
+    ratios[np.abs(ratios) > OUTLIER_SIGMAS] = np.nan
+    parts = [part[np.isfinite(part)] for part in np.array_split(ratios, CONSISTENCY_WINDOWS)]
+    if not all(part.size for part in parts):
+        return Check(label, None, "a part has no measurement")
+    squares, counts = np.array([(part @ part, part.size) for part in parts]).T
+    means = squares / counts
+    return Check(
+        label,
+        bool(np.all(squares < chdtri(counts, FALSE_ALARM / CONSISTENCY_WINDOWS))),
+        f"mean square {means.min():.2f} to {means.max():.2f} times the filter's variance",
+    )
+
+
+def _plot(result: Result, rate: Array, deflections: Array, limits: Limits) -> Plot:
+    time, torque = result["time"], result["torque"]
+    window = -(-len(time) // MAX_PLOTTED_WINDOWS)
+    starts = np.arange(0, len(time), window)
+    mean_torque = np.add.reduceat(torque, starts) / np.diff([*starts, len(time)])[:, None]
+    return Plot(
+        "detumble",
+        "Detumbling",
+        [
+            Axes(
+                "chaser's rate (deg/s)",
+                [Series("true rate", time, np.degrees(rate))],
+                guides=[Guide("limit", np.degrees(limits.rate))],
+                log_y=True,
+            ),
+            components("momentum (N m s)", time, result["angularMomentum"]),
+            components("mean torque (N m)", time[starts], mean_torque, style="steps"),
+            components(
+                "arm deflection (deg)",
+                time,
+                np.degrees(deflections),
+                numbered("joint", deflections),
+            ),
+        ],
+        caption="Angular momentum is in inertial axes. The torque is in the chaser's axes, "
+        f"averaged over {window} steps; results.csv has each pulse.",
+    )

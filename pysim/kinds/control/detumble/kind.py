@@ -1,0 +1,41 @@
+"""The detumble kind of scenario: thrusters stop a tumbling stack while a filter identifies it."""
+
+from pysim.kinds.control.detumble.controller import MOMENTUM, DetumbleController, stability_limit
+from pysim.kinds.control.detumble.findings import detumble_result
+from pysim.kinds.control.detumble.schema import DetumbleScenario
+from pysim.kinds.control.stability import check_step
+from pysim.kinds.estimation.cosimulation import Cosimulation
+from pysim.kinds.estimation.estimator import estimator_setup
+from pysim.kinds.estimation.plant import prepare_plant
+from pysim.results.partial import Progress
+from pysim.results.result import Result
+from pysim.scenario.validation import blaming
+
+SCHEMA = DetumbleScenario
+
+
+def simulate(scenario: DetumbleScenario, *, seed: int, progress: Progress) -> Result:
+    """Close the loop from the sensors through the estimator to the thrusters."""
+    scenario = scenario.changed({"estimator.outputs": [*scenario.estimator.outputs, *MOMENTUM]})
+    setup, plant = estimator_setup(scenario, ["torque"]), prepare_plant(scenario, ["torque"])
+    attitude = setup.problem.attitude
+    assert attitude is not None, "the schema requires it"
+    with blaming(scenario.origin), setup.open_model(plant.model) as true_model:
+        limit = stability_limit(true_model, attitude, scenario.controller, scenario.step)
+        warnings = check_step(scenario.step, {"controller.rate_gain and momentum_gain": limit})
+    controller = DetumbleController(scenario.controller, list(plant.factors.values()))
+    with setup.open() as (estimator, model):
+        cosimulation = Cosimulation(scenario, plant, setup, estimator, seed=seed, closed_loop=True)
+        master = cosimulation.master
+        master.add("controller", controller)
+        master.connect(
+            [f"estimator.estimate.{n}" for n in (*attitude.states, *attitude.rate, *MOMENTUM)],
+            ["controller.q", "controller.w", "controller.angularMomentum"],
+        )
+        master.connect("controller.command", "estimator.inputs")
+        master.connect("controller.torque", "plant.torque")
+        master.record("controller.command")
+        recording = master.run(scenario.time[-1], progress=progress, keep_partial=True)
+        commands, notes = recording["controller.command"], model.notes if model else ()
+        estimation = cosimulation.result(recording, estimator.history(), commands, notes)
+    return detumble_result(estimation, scenario, attitude.rate, controller.handover_time, warnings)

@@ -1,0 +1,1 @@
+"""An arm holds its tip still while thrusters remove the momentum."""

@@ -1,0 +1,1 @@
+"""A dual-arm free-flyer under joint and attitude control."""

@@ -1,0 +1,112 @@
+"""A plant, its sensors and an estimator in one master. What drives the plant is added later."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimators import Estimator
+from estimators.history import History
+from estimators.model import Array
+from pysim.cosim.blocks import FmuBlock
+from pysim.cosim.estimator import EstimatorBlock
+from pysim.cosim.master import Master, Recording
+from pysim.kinds.camera import film
+from pysim.kinds.estimation.estimator import EstimatorSetup
+from pysim.kinds.estimation.findings import estimation_result, measurement_columns
+from pysim.kinds.estimation.plant import Plant, add_sensors
+from pysim.kinds.estimation.schema import ObservedPlant
+from pysim.kinds.estimation.variables import scalars
+from pysim.results.result import Columns, Result
+from pysim.scenario.validation import blaming
+
+
+class Cosimulation:
+    """The blocks "plant", "estimator" and one for each sensor, wired and recorded in `master`.
+
+    The caller connects the known inputs, to "plant.<input>" and to "estimator.<input>".
+    """
+
+    def __init__(
+        self,
+        scenario: ObservedPlant,
+        plant: Plant,
+        setup: EstimatorSetup,
+        estimator: Estimator,
+        *,
+        seed: int,
+        closed_loop: bool = False,
+    ) -> None:
+        self._scenario, self._plant, self._setup = scenario, plant, setup
+        self.master = master = Master(scenario.step)
+        fmu, model = plant.fmu, plant.model
+        with blaming(f"{scenario.origin}: plant"):
+            master.add("plant", FmuBlock(fmu, values=model.values, tolerance=model.tolerance))
+        with blaming(f"{scenario.origin}: plant.record"):
+            self._shown = [*fmu.inputs, *fmu.outputs, *scalars(fmu, scenario.plant.record)]
+        self._compared = self._comparable()
+        master.record(*(f"plant.{name}" for name in [*self._shown, *self._compared]))
+        add_sensors(master, scenario, fmu, seed)
+        with blaming(f"{scenario.origin}: sensors"):
+            master.add("estimator", EstimatorBlock(estimator, feedthrough=not closed_loop))
+            for name in scenario.sensors:
+                master.connect(f"{name}.measured", f"estimator.{name}")
+        self._camera = film(master, "plant", fmu, duration=scenario.duration)
+
+    def result(
+        self, recording: Recording, history: History, commands: Array, notes: tuple[str, ...]
+    ) -> Result:
+        """Assemble the result. `commands` are the known inputs, and `notes` the model's."""
+        # An estimator that went ahead of a failing block has one row more than the recording.
+        rows = min(len(recording.time), len(history.time))
+        recorded = {name: column[:rows] for name, column in recording.columns().items()}
+        measured = np.hstack([recording[f"{name}.measured"] for name in self._scenario.sensors])
+        log: Columns = {"time": recording.time[:rows]}
+        log |= dict(zip(self._setup.inputs, commands[:rows].T, strict=True))
+        measurements = measurement_columns(self._setup.problem, measured[:rows])
+
+        biases = {name: column for name, column in recorded.items() if self._is_bias(name)}
+        columns = {"time": log["time"], **{name: recorded[f"plant.{name}"] for name in self._shown}}
+        for name, factor in self._plant.factors.items():
+            if factor != 1:
+                columns[f"command.{name}"] = log[name]
+        for name, column in (measurements | biases).items():
+            columns[f"measured.{name}" if name in columns else name] = column
+        truth = {name: recorded[f"plant.{name}"] for name in self._compared}
+        truth |= biases | self._true_scales(rows)
+        result = estimation_result(
+            self._setup,
+            history,
+            columns,
+            truth=truth,
+            error=recording.error,
+            notes=[*notes, *recording.notes],
+        )
+        variables = self._plant.fmu.variables
+        units = {name: unit for name in self._shown if (unit := variables[name].unit)}
+        return replace(
+            result,
+            units={**result.units, **units},
+            log=log | measurements,
+            scene=self._camera.scene(),
+        )
+
+    def _comparable(self) -> list[str]:
+        """Name what the estimator estimates and the plant has too."""
+        own, true = self._setup.fmu, self._plant.fmu
+        # With other states, such as fewer panel segments, equal names mean other things.
+        states = own.states if own.states == true.states else ()
+        names = [*states, *self._setup.outputs, *self._setup.problem.model_parameters]
+        return [name for name in names if name in true.variables]
+
+    def _is_bias(self, name: str) -> bool:
+        block, _, variable = name.partition(".")
+        return block in self._scenario.sensors and variable.startswith("bias[")
+
+    def _true_scales(self, rows: int) -> Columns:
+        factors = {
+            parameter.name: {self._plant.factors[name] for name in parameter.scales}
+            for parameter in self._setup.problem.parameters
+        }
+        return {
+            name: np.full(rows, min(found)) for name, found in factors.items() if len(found) == 1
+        }

@@ -1,0 +1,210 @@
+"""The estimator's side of a scenario. Nothing here reads `[plant]`, which holds the truth."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from estimators import Estimator, create_estimator, needs_model
+from estimators.problem import Attitude, Gate, Parameter, Problem, Sensor
+from fmus.description import Fmu, read_fmu
+from pysim.kinds.estimation.schema import EstimatorSpec, ObservedPlant, ParameterSpec
+from pysim.kinds.estimation.sensors import PORTS
+from pysim.kinds.estimation.variables import input_scalars, per_element, scalars
+from pysim.scenario.models import PreparedModel, prepare_model
+from pysim.scenario.ranges import check_ranges
+from pysim.scenario.validation import ScenarioError, blaming
+
+if TYPE_CHECKING:
+    from pysim.cosim.adapter import FmuModel
+
+
+@dataclass(frozen=True)
+class EstimatorSetup:
+    """All that an estimator is made from. `inputs` and `outputs` are its model's scalars."""
+
+    name: str
+    problem: Problem
+    model: PreparedModel
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    place: str
+
+    @cached_property
+    def fmu(self) -> Fmu:
+        return read_fmu(self.model.fmu)
+
+    def open_model(self, model: PreparedModel | None = None) -> "FmuModel":
+        """Open a new instance of the estimator's model, or of `model` with the same interface."""
+        from pysim.cosim.adapter import FmuModel
+
+        model = model or self.model
+        return FmuModel(
+            model.fmu,
+            inputs=self.inputs,
+            outputs=self.outputs,
+            parameters=self.problem.model_parameters,
+            values=model.values,
+            tolerance=model.tolerance,
+        )
+
+    @contextmanager
+    def open(self) -> Iterator[tuple[Estimator, "FmuModel | None"]]:
+        """Yield the estimator and its model, which is None for an estimator that needs none."""
+        with blaming(self.place):
+            model = self.open_model() if needs_model(self.name) else None
+        try:
+            with blaming(self.place):
+                estimator = create_estimator(self.name, model, self.problem)
+            yield estimator, model
+        finally:
+            if model is not None:
+                model.close()
+
+
+def estimator_setup(
+    scenario: ObservedPlant,
+    inputs: Sequence[str],
+    *,
+    on_log: bool = False,
+    periods: Mapping[str, float] | None = None,
+) -> EstimatorSetup:
+    """Build the estimator's model and problem; `inputs` names the inputs that it is told.
+
+    `periods` replaces the step as the time between the samples of some sensors.
+    """
+    spec, place = scenario.estimator, f"{scenario.origin}: estimator"
+    model = prepare_model(
+        scenario.model.overridden(spec.model),
+        backend=scenario.backend,
+        place=f"{place}.model"
+        if spec.model.model_dump(exclude_defaults=True)
+        else f"{scenario.origin}: model",
+    )
+    fmu = read_fmu(model.fmu)
+    with blaming(f"{scenario.origin}: manoeuvre"):
+        known = tuple(scalar for name in inputs for scalar in input_scalars(fmu, name))
+    for name in set(known) & model.values.keys():
+        raise ScenarioError(
+            f"{place}: '{name}' is a known input, so the estimator's model takes no value or "
+            "factor for it. Estimate a factor with a parameter that `scales` it."
+        )
+    for name in scenario.sensors.keys() & {name.partition("[")[0] for name in known}:
+        raise ScenarioError(f"{scenario.origin}: sensors: '{name}' is already the name of an input")
+    sensors = list(_sensors(scenario, fmu, periods or {}))
+    parameters, inertias = _parameters(spec, fmu, model.values, known, place)
+    with blaming(f"{place}.attitude"):
+        attitude = _attitude(spec, fmu, sensors, on_log)
+    with blaming(f"{place}.outputs"):
+        outputs = [output for sensor in sensors for output in sensor.outputs]
+        outputs += [*attitude.states, *attitude.rate] if attitude else []
+        outputs += scalars(fmu, spec.outputs)
+    states = {key: _states(spec, fmu, key, place) for key in ("guess", "sigma", "noise")}
+    gated = spec.gate_probability > 0
+    with blaming(place):
+        problem = Problem(
+            sensors=sensors,
+            parameters=parameters,
+            attitude=attitude,
+            state_values=states["guess"],
+            state_sigmas=states["sigma"],
+            process_noise=states["noise"],
+            input_noise=spec.input_noise,
+            inertias=inertias,
+            gate=Gate(probability=spec.gate_probability, patience=spec.gate_patience)
+            if gated
+            else None,
+            max_step=spec.max_step,
+        )
+    return EstimatorSetup(spec.name, problem, model, known, tuple(dict.fromkeys(outputs)), place)
+
+
+def _sensors(scenario: ObservedPlant, fmu: Fmu, periods: Mapping[str, float]) -> Iterator[Sensor]:
+    for name, spec in scenario.sensors.items():
+        with blaming(f"{scenario.origin}: sensors.{name}.measures"):
+            outputs = scalars(fmu, spec.measures, size=PORTS[spec.type][1])
+        with blaming(f"{scenario.origin}: sensors.{name}"):
+            sensor = spec.assumed(name, outputs, periods.get(name, scenario.step))
+        with blaming(f"{scenario.origin}: estimator.sensor_sigmas"):
+            yield replace(sensor, sigma=scenario.estimator.sensor_sigmas.get(name, sensor.sigma))
+
+
+def _attitude(
+    spec: EstimatorSpec, fmu: Fmu, sensors: Sequence[Sensor], on_log: bool
+) -> Attitude | None:
+    if spec.attitude is None:
+        return None
+    measured = any(sensor.kind != "vector" for sensor in sensors)
+    from_measurement = on_log and measured and not spec.attitude.guess_on_logs
+    return Attitude(
+        states=scalars(fmu, spec.attitude.quaternion, size=4),
+        rate=scalars(fmu, spec.attitude.rate),
+        value=None if from_measurement else spec.attitude.guess,
+        sigma=spec.attitude.sigma,
+    )
+
+
+def _parameters(
+    spec: EstimatorSpec, fmu: Fmu, values: Mapping[str, Any], known: Sequence[str], place: str
+) -> tuple[list[Parameter], list[list[str]]]:
+    parameters: list[Parameter] = []
+    inertias = []
+    for name, unknown in spec.parameters.items():
+        with blaming(f"{place}.parameters.{name}"):
+            if unknown.scales:
+                scaled = [item for key in unknown.scales for item in input_scalars(fmu, key)]
+                elements = _elements(unknown, [name], [1.0], scaled)
+            else:
+                names = scalars(fmu, name, size=6 if unknown.physical_inertia else None)
+                if set(names) & set(known):
+                    raise ScenarioError("a known input cannot also be an unknown parameter")
+                own = [values.get(key, fmu.variables[key].start) for key in names]
+                elements = _elements(unknown, names, own, [])
+                with blaming("guess"):
+                    check_ranges(fmu, {element.name: element.value for element in elements})
+            parameters += elements
+            if unknown.physical_inertia:
+                inertias.append([element.name for element in elements])
+    return parameters, inertias
+
+
+def _elements(
+    spec: ParameterSpec, names: Sequence[str], own: list[Any], scaled: Sequence[str]
+) -> list[Parameter]:
+    count = len(names)
+    if spec.guess is None and None in own:
+        raise ScenarioError("needs a guess: the model declares no start value for it")
+    guess = per_element(own if spec.guess is None else spec.guess, count, "guess")
+    relative = [abs(value) * (spec.relative_sigma or 0) for value in guess]
+    sigma = per_element(relative if spec.sigma is None else spec.sigma, count, "sigma")
+    lower = per_element(-math.inf if spec.lower is None else spec.lower, count, "lower")
+    upper = per_element(math.inf if spec.upper is None else spec.upper, count, "upper")
+    walk = per_element(spec.random_walk, count, "random_walk")
+    return [
+        Parameter(
+            name=name,
+            value=guess[index],
+            sigma=sigma[index],
+            lower=lower[index],
+            upper=upper[index],
+            consider=spec.consider,
+            random_walk=walk[index],
+            scales=scaled,
+        )
+        for index, name in enumerate(names)
+    ]
+
+
+def _states(spec: EstimatorSpec, fmu: Fmu, key: str, place: str) -> dict[str, float]:
+    table: dict[str, float] = {}
+    for name, state in spec.states.items():
+        value = getattr(state, key)
+        with blaming(f"{place}.states.{name}"):
+            if isinstance(value, list):
+                names = scalars(fmu, name)
+                table.update(zip(names, per_element(value, len(names), key), strict=True))
+            elif value is not None:
+                table[name] = value
+    return table

@@ -1,0 +1,107 @@
+"""An estimator's history as a result: columns, summary, checks and warnings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from estimators import diagnose
+from estimators.history import History
+from estimators.model import Array
+from estimators.problem import Problem
+from estimators.quaternions import attitude_error
+from pysim.kinds.estimation import plots
+from pysim.kinds.estimation.estimator import EstimatorSetup
+from pysim.kinds.estimation.variables import numbered
+from pysim.kinds.estimation.verdict import judged
+from pysim.results.result import Columns, Result, columns_of
+
+
+def estimation_result(
+    setup: EstimatorSetup,
+    history: History,
+    signals: Columns,
+    *,
+    truth: Mapping[str, Array] | None = None,
+    notes: Sequence[str] = (),
+    error: BaseException | None = None,
+) -> Result:
+    """Add the estimates to `signals`: the time, the inputs, the measurements and any truth."""
+    history = _first_rows(history, len(signals["time"]))
+    summary = {"estimator": setup.name, **diagnose(history, truth)}
+    units = _units(setup)
+    for name, entry in summary["parameters"].items():
+        entry["unit"] = units.get(name, "")
+    columns = signals | _estimate_columns(history) | _attitude_columns(history, truth or {})
+    units = {key: unit for key in columns if (unit := units.get(key, units.get(_subject(key))))}
+    result = Result(
+        columns,
+        summary,
+        units=units,
+        warnings=notes,
+        plots=list(plots.main_plots(history, columns, truth or {}, units)),
+        report_plots=list(plots.detail_plots(setup, history, columns, truth or {}, units)),
+    )
+    return judged(result, error=error, on_log=truth is None)
+
+
+def measurement_columns(problem: Problem, measurements: Array) -> Columns:
+    """Name the columns of the measurements after their sensors."""
+    sensors = problem.sensors
+    names = [name for sensor in sensors for name in numbered(sensor.name, len(sensor.outputs))]
+    return dict(zip(names, measurements.T, strict=True))
+
+
+def _first_rows(history: History, rows: int) -> History:
+    if len(history.time) == rows:
+        return history
+    per_step = (field.name for field in fields(history) if field.name != "parameter_covariance")
+    values = {name: getattr(history, name) for name in per_step}
+    cut: dict[str, Any] = {k: v[:rows] for k, v in values.items() if isinstance(v, np.ndarray)}
+    return replace(history, **cut)
+
+
+def _estimate_columns(history: History) -> Columns:
+    tables = (
+        ("estimate", history.names, history.values),
+        ("sigma", history.names, history.sigmas),
+        ("innovation", history.channels, history.innovations),
+        ("innovationSigma", history.channels, history.innovation_sigmas),
+    )
+    columns = {
+        f"{kind}.{name}": column
+        for kind, names, table in tables
+        for name, column in zip(names, table.T, strict=True)
+    }
+    return {**columns, "nis": history.nis}
+
+
+def _attitude_columns(history: History, truth: Mapping[str, Array]) -> Columns:
+    attitude, covariance = history.problem.attitude, history.attitude_covariance
+    if attitude is None or covariance is None or history.attitude is None:
+        return {}
+    columns = {}
+    if all(name in truth for name in attitude.states):
+        true = np.column_stack([truth[name] for name in attitude.states])
+        columns = columns_of("attitudeError", attitude_error(history.attitude, true))
+    variances = np.diagonal(covariance, axis1=1, axis2=2)
+    return columns | columns_of("sigma.attitudeError", np.sqrt(np.maximum(variances, 0)))
+
+
+def _units(setup: EstimatorSetup) -> dict[str, str]:
+    units = {name: variable.unit or "" for name, variable in setup.fmu.variables.items()}
+    units |= {"time": "s", **dict.fromkeys(numbered("attitudeError", 3), "rad")}
+    for sensor in setup.problem.sensors:
+        own = [units[name] for name in sensor.outputs]
+        units.update(zip(numbered(sensor.name, len(own)), own, strict=True))
+        units.update(zip(sensor.bias_names, own, strict=False))
+        residuals = own if sensor.kind == "vector" else ["rad"] * 3
+        for channel, unit in zip(sensor.channels, residuals, strict=True):
+            units[f"innovation.{channel}"] = units[f"innovationSigma.{channel}"] = unit
+    return units
+
+
+def _subject(column: str) -> str:
+    kind, _, name = column.partition(".")
+    return name if kind in ("estimate", "sigma", "command", "measured") else column

@@ -1,0 +1,64 @@
+"""The estimation kind of scenario: in simulation, and on a recorded log."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pysim.cosim.blocks import Schedule
+from pysim.kinds.estimation.cosimulation import Cosimulation
+from pysim.kinds.estimation.estimator import estimator_setup
+from pysim.kinds.estimation.findings import estimation_result, measurement_columns
+from pysim.kinds.estimation.plant import commanded_inputs, prepare_plant
+from pysim.kinds.estimation.schema import EstimationScenario
+from pysim.kinds.estimation.telemetry import read_telemetry
+from pysim.results.partial import Progress, keep_partial
+from pysim.results.result import Result
+
+SCHEMA = EstimationScenario
+
+
+def simulate(scenario: EstimationScenario, *, seed: int, progress: Progress) -> Result:
+    """Fly the manoeuvre on the plant, while the estimator follows its sensors."""
+    setup = estimator_setup(scenario, list(scenario.manoeuvre))
+    plant = prepare_plant(scenario, list(scenario.manoeuvre))
+    commands = commanded_inputs(scenario, plant.fmu)
+    with setup.open() as (estimator, model):
+        cosimulation = Cosimulation(scenario, plant, setup, estimator, seed=seed)
+        master = cosimulation.master
+        if plant.factors:
+            applied = commands * list(plant.factors.values())
+            master.add("command", Schedule(scenario.time, {"known": commands, "applied": applied}))
+            master.connect("command.applied", [f"plant.{name}" for name in plant.factors])
+            if model is not None:
+                master.connect("command.known", "estimator.inputs")
+        recording = master.run(scenario.time[-1], progress=progress, keep_partial=True)
+        history = estimator.history()
+        return cosimulation.result(recording, history, commands, model.notes if model else ())
+
+
+def estimate(scenario: EstimationScenario, log: Path, *, progress: Progress) -> Result:
+    """Run the estimator over a log of the known inputs and the measurements."""
+    telemetry = read_telemetry(scenario, log)
+    setup, time = telemetry.setup, telemetry.time
+    with setup.open() as (estimator, model):
+        inputs = telemetry.inputs if model else np.empty((len(time), 0))
+        rows = 0
+        with keep_partial() as stop:
+            for row in zip(time.tolist(), inputs, telemetry.measurements, strict=True):
+                estimator.step(*row)
+                rows += 1
+                progress(rows / len(time))
+        if stop.error is not None and not rows:
+            raise stop.error
+        history, notes = estimator.history(), model.notes if model else ()
+    columns = {
+        "time": time[:rows],
+        **dict(zip(setup.inputs, telemetry.inputs[:rows].T, strict=True)),
+    }
+    columns |= measurement_columns(setup.problem, telemetry.measurements[:rows])
+    result = estimation_result(
+        setup, history, columns, notes=[*telemetry.notes, *notes], error=stop.error
+    )
+    if result.partial:
+        result.partial += f" (after t = {time[rows - 1]:g} s)"
+    return result

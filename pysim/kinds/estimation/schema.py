@@ -1,0 +1,150 @@
+"""The tables of an estimation scenario."""
+
+import re
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from estimators import ESTIMATORS
+from estimators.model import Array
+from postcapture.errors import suggestion
+from pysim.kinds.estimation.manoeuvre import Shape
+from pysim.kinds.estimation.sensors import SensorSpec
+from pysim.logs import LogFormat
+from pysim.scenario.models import ModelSpec
+from pysim.scenario.schema import Names, NonNegative, Numbers, Positive, Scenario, Section
+
+MAX_STEPS = 2_000_000
+RESERVED_NAMES = (
+    "time",
+    "plant",
+    "command",
+    "inputs",
+    "estimator",
+    "estimate",
+    "sigma",
+    "innovation",
+    "nis",
+)
+
+
+class PlantSpec(ModelSpec):
+    """The truth, as far as it differs from `[model]`. `record` adds variables to results.csv."""
+
+    record: Names = Field(default=[])
+
+
+class AttitudeSpec(Section):
+    """The model's attitude quaternion and body rate, and the first guess of the attitude.
+
+    Without a `guess`, and on a log unless `guess_on_logs`, it is the first measurement.
+    """
+
+    quaternion: Names
+    rate: Names = Field(default=[])
+    guess: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
+    sigma: NonNegative
+    guess_on_logs: bool = False
+
+
+class ParameterSpec(Section):
+    """An unknown number or array. Without a `guess` it starts at the model's own value."""
+
+    guess: Numbers | None = None
+    sigma: Positive | list[Positive] | None = None
+    relative_sigma: Positive | None = None
+    lower: Numbers | None = None
+    upper: Numbers | None = None
+    consider: bool = False
+    random_walk: NonNegative | list[NonNegative] = 0.0
+    scales: Names = Field(default=[])
+    physical_inertia: bool = False
+
+    @model_validator(mode="after")
+    def _one_sigma(self) -> Self:
+        if (self.sigma is None) == (self.relative_sigma is None):
+            raise ValueError("give either sigma or relative_sigma")
+        return self
+
+
+class StateSpec(Section):
+    """The first `guess` of a state or array of states, its `sigma`, and its process `noise`."""
+
+    guess: Numbers | None = None
+    sigma: NonNegative | list[NonNegative] | None = None
+    noise: NonNegative | list[NonNegative] | None = None
+
+
+class EstimatorSpec(Section):
+    """Everything the estimator is told, beside `[model]` and the sensors' noise."""
+
+    name: str = "joint-ekf"
+    model: ModelSpec = ModelSpec()
+    outputs: Names = Field(default=[])
+    attitude: AttitudeSpec | None = None
+    parameters: dict[str, ParameterSpec] = Field(default={})
+    states: dict[str, StateSpec] = Field(default={})
+    input_noise: dict[str, NonNegative] = Field(default={})
+    sensor_sigmas: dict[str, Positive | list[Positive]] = Field(default={})
+    gate_probability: Annotated[float, Field(ge=0, lt=1)] = 1e-6
+    gate_patience: Annotated[int, Field(ge=1)] = 50
+    max_step: Positive | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name not in ESTIMATORS:
+            raise ValueError(
+                f"unknown estimator '{name}'.{suggestion(name, ESTIMATORS)} "
+                f"The estimators are: {', '.join(ESTIMATORS)}."
+            )
+        return name
+
+
+class ObservedPlant(Scenario):
+    """The tables of any kind that has a plant, sensors and an estimator."""
+
+    duration: Positive
+    step: Positive
+    model: ModelSpec
+    plant: PlantSpec = PlantSpec()
+    sensors: Annotated[dict[str, SensorSpec], Field(min_length=1)]
+    estimator: EstimatorSpec = Field(default_factory=EstimatorSpec)
+
+    @property
+    def time(self) -> Array:
+        """The times of the rows, from 0 to the duration."""
+        return np.round(np.arange(round(self.duration / self.step) + 1) * self.step, 12)
+
+    @model_validator(mode="after")
+    def _on_the_grid(self) -> Self:
+        if self.duration / self.step > MAX_STEPS:
+            raise ValueError(f"duration: must be at most {MAX_STEPS:,} steps of {self.step} s")
+        spans = {f"sensors.{name}.period": sensor.period for name, sensor in self.sensors.items()}
+        for key, span in {"duration": self.duration, **spans}.items():
+            steps = (span or self.step) / self.step
+            if steps < 0.5 or abs(steps - round(steps)) > 1e-6:
+                raise ValueError(f"{key}: must be a multiple of the step, {self.step}, not {span}")
+        return self
+
+    @model_validator(mode="after")
+    def _usable_sensor_names(self) -> Self:
+        for name in self.sensors:
+            if name in RESERVED_NAMES or not re.fullmatch(r"[^.\[\]]+", name):
+                raise ValueError(
+                    f"sensors: '{name}' cannot name a sensor. A name has no dot or bracket, "
+                    f"and is none of: {', '.join(RESERVED_NAMES)}."
+                )
+        for name in self.estimator.sensor_sigmas.keys() - self.sensors.keys():
+            hint = suggestion(name, self.sensors)
+            raise ValueError(f"estimator.sensor_sigmas: there is no sensor '{name}'.{hint}")
+        return self
+
+
+class EstimationScenario(ObservedPlant):
+    """An open-loop manoeuvre, from which states and parameters are estimated."""
+
+    kind: Literal["estimation"] = "estimation"
+    manoeuvre: dict[str, list[Shape]] = Field(default={})
+    log: LogFormat = LogFormat()

@@ -1,0 +1,139 @@
+"""Running a scenario of any kind, in simulation or on a log."""
+
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from postcapture.errors import PostcaptureError
+from pysim.kinds.registry import kind_module, load_scenario
+from pysim.results.folder import check_folder
+from pysim.results.formats import plain
+from pysim.results.partial import Progress, interrupts_between_steps
+from pysim.results.result import Result
+from pysim.results.storage import full_summary
+from pysim.scenario.dispersions import dispersed
+from pysim.scenario.files import DEFAULT_SCENARIO, ScenarioLike
+from pysim.scenario.schema import Scenario
+from pysim.scenario.validation import ScenarioError
+
+PACKAGES = ("postcapture", "numpy", "scipy", "fmpy", "casadi", "rumoca", "pythonfmu")
+
+Folder = str | os.PathLike[str]
+
+
+def run(
+    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    *,
+    out: Folder | None = None,
+    seed: int | None = None,
+    estimator: str | None = None,
+    backend: str | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Simulate a scenario: a built-in name, a TOML file or a loaded scenario.
+
+    `seed`, `estimator` and `backend` replace the scenario's own. With `out`, the result is also
+    saved there. `progress` is called with the finished fraction. After Ctrl-C or a model's
+    failure in mid-run, the result holds what was computed, and `partial` says why.
+    """
+    chosen = with_options(scenario, seed=seed, estimator=estimator, backend=backend)
+    if out is not None:
+        check_folder(out, overwrite=overwrite)
+    actual, drawn = dispersed(chosen, chosen.seed)
+    kind = kind_module(chosen.kind)
+    with interrupts_between_steps(progress) as report, threadpool_limits(1, user_api="blas"):
+        with _naming(chosen):
+            result = kind.simulate(actual, seed=chosen.seed, progress=report)
+        record: dict[str, Any] = {"seed": chosen.seed, **({"dispersed": drawn} if drawn else {})}
+        return finished(result, chosen, record, title=chosen.origin, out=out, overwrite=overwrite)
+
+
+def estimate(
+    log: str | os.PathLike[str],
+    *,
+    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    out: Folder | None = None,
+    estimator: str | None = None,
+    backend: str | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a scenario's estimator on a recorded log, with no plant and no truth.
+
+    The other arguments are those of `run`.
+    """
+    chosen = with_options(scenario, estimator=estimator, backend=backend)
+    from_log = getattr(kind_module(chosen.kind), "estimate", None)
+    if from_log is None:
+        raise ScenarioError(
+            f"{chosen.origin}: a scenario of kind '{chosen.kind}' cannot be run on a log"
+        )
+    if out is not None:
+        check_folder(out, overwrite=overwrite)
+    with interrupts_between_steps(progress) as report, threadpool_limits(1, user_api="blas"):
+        result = from_log(chosen, Path(log), progress=report)
+        record = {"seed": None, "log": Path(log).absolute()}
+        return finished(result, chosen, record, title=Path(log).name, out=out, overwrite=overwrite)
+
+
+@contextmanager
+def _naming(scenario: Scenario) -> Iterator[None]:
+    """Name the scenario in an error that does not, such as a model's refusal to start."""
+    try:
+        yield
+    except PostcaptureError as error:
+        if not str(error).startswith(f"{scenario.origin}: "):
+            error.args = (f"{scenario.origin}: {error}",)
+        raise
+
+
+def with_options(
+    scenario: ScenarioLike,
+    *,
+    seed: int | None = None,
+    estimator: str | None = None,
+    backend: str | None = None,
+) -> Scenario:
+    """Load a scenario and apply the options that commands offer beside it."""
+    loaded = load_scenario(scenario)
+    if estimator is not None and "estimator" not in type(loaded).model_fields:
+        raise ScenarioError(
+            f"{loaded.origin}: a scenario of kind '{loaded.kind}' has no estimator to choose"
+        )
+    options = {"seed": seed, "estimator.name": estimator, "backend": backend}
+    changes = {key: value for key, value in options.items() if value is not None}
+    return loaded.changed(changes) if changes else loaded
+
+
+def finished(
+    result: Result,
+    scenario: Scenario,
+    record: dict[str, Any],
+    *,
+    title: str,
+    out: Folder | None,
+    overwrite: bool,
+) -> Result:
+    """Add what is needed to repeat a result, and save it if there is a folder."""
+    summary = {**result.summary, "kind": scenario.kind, **record, "versions": versions()}
+    result = replace(result, summary=summary, title=result.title or title, scenario=scenario)
+    result.summary = plain(full_summary(result, Path(out or ".")))
+    if out is not None:
+        result.save(out, overwrite=overwrite)
+    return result
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Return the versions on which the numbers depend."""
+    found = {name: version(name) for name in PACKAGES}
+    return {**found, "python": platform.python_version(), "platform": platform.platform(terse=True)}

@@ -1,0 +1,150 @@
+"""The report: one HTML file that works offline."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
+from itertools import zip_longest
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fmus.atomic import atomic_path
+from postcapture.errors import PostcaptureError
+from pysim.results.plots import Plot
+from pysim.results.report import numbers
+from pysim.results.report.payload import plot_payload, scene_payload
+from pysim.results.scene import Scene
+from pysim.results.verdict import Quantity, Table, Verdict
+
+ASSETS = Path(__file__).with_name("assets")
+MOST_CARDS = 6
+MOST_TABLE_ROWS = 1000
+GAUGE_SIGMAS = 4
+
+
+def write_report(
+    path: Path,
+    *,
+    title: str,
+    verdict: Verdict,
+    subtitle: str = "",
+    plots: Sequence[Plot] = (),
+    tables: Sequence[Table] = (),
+    scene: Scene | None = None,
+    summary: Mapping[str, object] | None = None,
+    partial: str | None = None,
+) -> None:
+    """Write the report atomically. `partial` says why the run stopped early, if it did."""
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    environment = Environment(
+        loader=FileSystemLoader(ASSETS), autoescape=True, undefined=StrictUndefined
+    )
+    environment.filters["plain"] = numbers.plain
+    environment.filters["column_kinds"] = _column_kinds
+    cards = [_card(quantity) for quantity in verdict.quantities]
+    if len(cards) > MOST_CARDS:
+        cards, tables = cards[: MOST_CARDS - 2], [_quantity_table(cards), *tables]
+    plot_data = plot_payload(plots)
+    pieces = environment.get_template("report.html").generate(
+        title=title,
+        subtitle=subtitle,
+        verdict=verdict,
+        status=_status(verdict, partial),
+        partial=partial,
+        cards=cards,
+        tables=tables,
+        most_rows=MOST_TABLE_ROWS,
+        plots=list(zip(plots, plot_data["plots"], strict=True)),
+        plot_data=plot_data,
+        scene_data=scene_payload(scene),
+        summary=json.dumps(summary, indent=2, ensure_ascii=False, default=_jsonable)
+        if summary
+        else "",
+        asset=lambda name: (ASSETS / name).read_text(encoding="utf-8"),
+        plotly=_plotly_source,
+    )
+    # A file name that is not valid Unicode must not cost the user their report.
+    with (
+        atomic_path(Path(path)) as scratch,
+        scratch.open("w", encoding="utf-8", errors="replace", newline="\n") as page,
+    ):
+        page.writelines(pieces)
+
+
+def _plotly_source() -> str:
+    """Read plotly.js from the installed package, without paying for its import."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise PostcaptureError("the report needs the package 'plotly'. Run: pip install plotly")
+    source = Path(spec.origin).parent / "package_data" / "plotly.min.js"
+    return source.read_text(encoding="utf-8").replace("</script", r"<\/script")
+
+
+def _jsonable(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _status(verdict: Verdict, partial: str | None) -> tuple[str, str]:
+    """The badge's kind and words. A result that nothing checked is not called passed."""
+    made = [bool(check.passed) for check in verdict.checks if check.passed is not None]
+    if not all(made):
+        return "failed", f"{made.count(False)} of {len(made)} checks failed"
+    if partial is not None:
+        return "caution", "Partial result"
+    if verdict.warnings:
+        return "caution", "See the warnings" if len(verdict.warnings) > 1 else "See the warning"
+    if made:
+        return "passed", "All checks passed"
+    return "neutral", "Finished"
+
+
+def _card(quantity: Quantity) -> dict[str, Any]:
+    value, sigma, truth = quantity.value, quantity.sigma, quantity.truth
+    card: dict[str, Any] = dict.fromkeys(("unit", "sigma", "truth", "error", "sigmas"), "")
+    card.update(label=quantity.label, value=numbers.plain(value), gauge=None, outside=False)
+    if truth is not None:
+        card["truth"] = numbers.to_sigma(truth, sigma)
+    if not isinstance(value, Real):
+        return card
+    card.update(value=numbers.to_sigma(value, sigma), unit=quantity.unit)
+    if sigma is not None:
+        card["sigma"] = numbers.to_sigma(sigma, sigma)
+    if truth is not None:
+        error = float(value) - truth
+        card["error"] = numbers.to_sigma(error, sigma)
+        if sigma is not None and sigma > 0 and math.isfinite(error / sigma):
+            distance = error / sigma
+            card["sigmas"] = numbers.to_sigma(abs(distance), max(1.0, abs(distance) / 10))
+            card["gauge"] = round(50 + 50 * float(np.clip(distance / GAUGE_SIGMAS, -1, 1)), 1)
+            card["outside"] = abs(distance) > 3
+    return card
+
+
+def _column_kinds(table: Table) -> list[str]:
+    """Call a column numeric, to be aligned on the right, if most of its cells are numbers."""
+    kinds = []
+    for _, *cells in zip_longest(table.header, *table.rows[:MOST_TABLE_ROWS]):
+        texts = [numbers.plain(cell) for cell in cells if cell is not None and cell != ""]
+        numeric = sum(bool(re.fullmatch(r"\W?\d\S*", text)) for text in texts)
+        kinds.append("numeric" if 2 * numeric > len(texts) else "text")
+    return kinds
+
+
+def _quantity_table(cards: list[dict[str, Any]]) -> Table:
+    headings = {
+        "label": "quantity",
+        "value": "value",
+        "sigma": "sigma",
+        "unit": "unit",
+        "truth": "truth",
+        "error": "error",
+        "sigmas": "error in sigmas",
+    }
+    used = [key for key in headings if any(card[key] for card in cards)]
+    rows = [[card[key] for key in used] for card in cards]
+    return Table("All results", [headings[key] for key in used], rows)

@@ -1,0 +1,1 @@
+"""Many runs or fits of one question: campaigns, bounds, designs, panels, the thesis."""

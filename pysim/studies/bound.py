@@ -1,0 +1,142 @@
+"""The Cramer-Rao bound of a scenario's parameters."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from estimators.diagnostics.bound import Bound, cramer_rao_bound
+from estimators.diagnostics.summary import UNOBSERVED
+from estimators.problem import Problem
+from pysim.kinds.estimation.estimator import EstimatorSetup, estimator_setup
+from pysim.kinds.estimation.plant import commanded_inputs, prepare_plant, scheduled_samples
+from pysim.kinds.estimation.schema import EstimationScenario
+from pysim.kinds.running import Folder, finished, with_options
+from pysim.results.display import labelled
+from pysim.results.folder import check_folder
+from pysim.results.partial import Progress
+from pysim.results.plots import Axes, Plot, Series
+from pysim.results.result import Result
+from pysim.results.verdict import Quantity
+from pysim.scenario.files import DEFAULT_SCENARIO, ScenarioLike
+from pysim.scenario.validation import ScenarioError, blaming
+
+MAX_PANELS = 24
+
+
+def bound(
+    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    *,
+    out: Folder | None = None,
+    backend: str | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Return the least error that any estimator can reach on each parameter of a scenario.
+
+    `summary["parameters"][name]` has `bound`, from the measurements alone (None if they cannot
+    determine it), and `bound_with_prior`. The bound is taken along the plant's own motion, with
+    nothing dispersed. The other arguments are those of `run`.
+    """
+    chosen = with_options(scenario, backend=backend)
+    if not isinstance(chosen, EstimationScenario):
+        raise ScenarioError(
+            f"{chosen.origin}: a bound needs a scenario of kind 'estimation', not '{chosen.kind}'"
+        )
+    if all(parameter.consider for parameter in chosen.estimator.parameters.values()):
+        raise ScenarioError(
+            f"{chosen.origin}: estimator.parameters: there is no parameter to estimate, so no bound"
+        )
+    if out is not None:
+        check_folder(out, overwrite=overwrite)
+    setup = estimator_setup(chosen, list(chosen.manoeuvre))
+    with threadpool_limits(1, user_api="blas"):
+        result = _result(setup, _analyse(chosen, setup, progress))
+    return finished(result, chosen, {}, title=chosen.origin, out=out, overwrite=overwrite)
+
+
+def _analyse(
+    scenario: EstimationScenario, setup: EstimatorSetup, progress: Progress | None
+) -> Bound:
+    plant = prepare_plant(scenario, list(scenario.manoeuvre))
+    inputs = commanded_inputs(scenario, plant.fmu) * list(plant.factors.values())
+    with blaming(setup.place), setup.open_model(plant.model) as model:
+        truth = dict(zip(model.parameter_names, model.initial_parameters().tolist(), strict=True))
+        return cramer_rao_bound(
+            model,
+            _at_the_truth(setup.problem, truth),
+            scenario.time,
+            inputs,
+            sampled=scheduled_samples(scenario),
+            progress=progress,
+        )
+
+
+def _at_the_truth(problem: Problem, truth: dict[str, float]) -> Problem:
+    """Replace every first guess by the plant's own value. The inputs are the true ones already."""
+    parameters = [
+        replace(parameter, value=truth.get(parameter.name, 1.0), lower=-math.inf, upper=math.inf)
+        for parameter in problem.parameters
+    ]
+    attitude = problem.attitude and replace(problem.attitude, value=None)
+    return replace(problem, parameters=parameters, attitude=attitude, state_values={}, inertias=())
+
+
+def _result(setup: EstimatorSetup, found: Bound) -> Result:
+    priors = {parameter.name: parameter.sigma for parameter in setup.problem.parameters}
+    variables, time = setup.fmu.variables, found.motion.time
+    parameters: dict[str, dict[str, Any]] = {
+        name: {
+            "bound": sigma if math.isfinite(sigma) else None,
+            "bound_with_prior": found.sigma_with_prior[name],
+            "prior_sigma": priors[name],
+            "unit": (variables[name].unit or "") if name in variables else "",
+        }
+        for name, sigma in found.sigma.items()
+    }
+    unobservable = [name for name, entry in parameters.items() if entry["bound"] is None]
+    panels = [
+        Axes(
+            labelled(name, entry["unit"]),
+            [Series("bound with the prior", time, found.motion.sigma(name))],
+        )
+        for name, entry in list(parameters.items())[:MAX_PANELS]
+    ]
+    return Result(
+        {"time": time} | {f"bound.{name}": found.motion.sigma(name) for name in parameters},
+        {
+            "parameters": parameters,
+            "unobservable": unobservable,
+            "blind_directions": list(found.blind_directions),
+        },
+        units={"time": "s"} | {f"bound.{name}": e["unit"] for name, e in parameters.items()},
+        headline=f"Cramer-Rao bound (1 sigma) after {time[-1]:g} s of measurements.",
+        quantities=[Quantity(name, _describe(entry)) for name, entry in parameters.items()],
+        warnings=list(_warnings(parameters, found)),
+        plots=[Plot("bound", "Cramer-Rao bound", panels, columns=1 if len(panels) <= 4 else 2)],
+    )
+
+
+def _describe(entry: dict[str, Any]) -> str:
+    def amount(key: str) -> str:
+        return f"{float(f'{entry[key]:.3g}'):g} {entry['unit']}".rstrip()
+
+    alone = "unobservable" if entry["bound"] is None else amount("bound")
+    return f"{alone}; {amount('bound_with_prior')} with the prior of {amount('prior_sigma')}"
+
+
+def _warnings(parameters: dict[str, dict[str, Any]], found: Bound) -> Iterator[str]:
+    if unseen := [name for blind in found.blind_directions if len(blind) == 1 for name in blind]:
+        yield f"This manoeuvre cannot observe {', '.join(unseen)}."
+    for blind in found.blind_directions:
+        if len(blind) > 1:
+            yield f"This manoeuvre cannot tell {', '.join(blind)} apart: one can mimic the others."
+    faint = [
+        name
+        for name, entry in parameters.items()
+        if entry["bound"] and entry["bound_with_prior"] > UNOBSERVED * entry["prior_sigma"]
+    ]
+    if faint:
+        yield f"This manoeuvre adds almost nothing to the prior of {', '.join(faint)}."

@@ -1,0 +1,67 @@
+"""A scenario together with the files that it names, for workers that share no folder with us."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from fmus.cache import cached, content_key
+from pysim.scenario.files import with_paths
+from pysim.scenario.schema import Scenario
+from pysim.studies.campaign.job import Job
+
+PACKAGE_FILES = ("*.mo", "package.order", "Resources/**/*")
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """`table` is the scenario with each path replaced by a relative one into `files`."""
+
+    table: dict[str, Any]
+    files: dict[str, bytes]
+    origin: str
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that decides the runs: not the description, nor where the files were."""
+        table = {key: value for key, value in self.table.items() if key != "description"}
+        parts = (part for name in sorted(self.files) for part in (name, self.files[name]))
+        return content_key(json.dumps(table, default=Path.as_posix), *parts)
+
+    def unpack(self) -> Job:
+        """Put the files in this machine's cache, and return the job that points to them."""
+
+        def write(folder: Path) -> None:
+            folder.mkdir()
+            for name, content in self.files.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
+
+        if not self.files:
+            return Job(self.table, self.origin)
+        folder = cached(self.key, "campaign", write)
+        return Job(with_paths(self.table, lambda path: folder / path), self.origin)
+
+
+def pack(scenario: Scenario) -> Parcel:
+    """Read the files and Modelica packages that a scenario names."""
+    files: dict[str, bytes] = {}
+    places: dict[Path, Path] = {}
+
+    def take(path: Path) -> Path:
+        path = path.parent if path.name == "package.mo" else path
+        if path not in places:
+            places[path] = Path(str(len(places)), path.name)
+            for file in _files(path):
+                name = PurePosixPath(*places[path].parts, *file.relative_to(path).parts)
+                files[str(name)] = file.read_bytes()
+        return places[path]
+
+    return Parcel(with_paths(scenario.as_table(), take), files, scenario.origin)
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    return [file for pattern in PACKAGE_FILES for file in path.rglob(pattern) if file.is_file()]

@@ -1,0 +1,179 @@
+"""Modelica that rumoca alone gets wrong or refuses. The expected values are derived by hand."""
+
+import casadi as ca
+import numpy as np
+import pytest
+
+from fmus.compiler.build import _compile
+from fmus.compiler.frontend.flattening import flatten
+from fmus.compiler.symbolic.terms import column
+from postcapture.errors import PostcaptureError
+from tests.fmus.compiler.harness import export_text, load
+
+PARTS = """
+model A parameter Real p = 1, k = 0; Real x(fixed = true); equation der(x) = k; end A;
+model B parameter Real p = 2; A a(k = p); end B;
+model C parameter Real p = 4; B b; end C;
+record D Real a = 1; Real b = 2*a; end D;
+model UsesD parameter D d(a = 7); parameter D copy = d; end UsesD;
+partial model F parameter Real d = 1; Real t; end F;
+model Linear extends F; equation t = d; end Linear;
+model Square extends F; equation t = d^2; end Square;
+model Slot replaceable Linear f constrainedby F(d = 6); end Slot;
+model Kind replaceable model X = Linear constrainedby F; X f; end Kind;
+package Data constant Real g[2] = {9, 8}; constant D steel(a = 5); end Data;"""
+# The text of M, the parameters changed at run time, and the values that must follow.
+CASES = {
+    "name in an attribute": ("extends A(p = 4); A a(x(start = p));", {}, {"a.x": 4}),
+    "name in a short class": ("parameter Real p = 9; model X = A(k = p); X x;", {}, {"x.k": 9}),
+    "name three levels down": (
+        "parameter Real p = 9; C c(b(a(k = p)));",
+        {"p": 3},
+        {"c.b.a.k": 3},
+    ),
+    "fill": ("parameter Real p = 2; A a[2](k = fill(p, 2));", {"p": 5}, {"a[2].k": 5}),
+    "stepped range": ("A a[3](k = {i for i in 2:2:6});", {}, {"a[3].k": 6}),
+    "array expressions": (
+        "parameter Real v[2] = {1, 2}; A a[2](k = [1, 2; 3, 4]*v, x(start = -2*v.^2)),"
+        "b[3](k = linspace(0, v[end], 3), each p = sum(v[i] for i in 1:2));",
+        {"v[2]": 3},
+        {"a[2].k": 15, "a[2].x": -18, "b[2].k": 1.5, "b[3].p": 4},
+    ),
+    "package constants": (
+        "A a[2](k = Data.g/2); UsesD u(d = Data.steel);",
+        {},
+        {"a[2].k": 4, "u.d.b": 10},
+    ),
+    "record over a member": (
+        "parameter D e(a = 8); UsesD u(d = e);",
+        {"e.a": 3},
+        {"u.d.a": 3, "u.copy.b": 6},
+    ),
+    "constructor": ("UsesD u(d = D(b = 3)), v(d = D(4));", {}, {"u.copy.a": 1, "v.d.b": 8}),
+    "constraint": ("Slot s, r(redeclare Square f);", {}, {"s.f.t": 6, "r.f.t": 36}),
+    "redeclared class": ("Kind k(redeclare model X = Square(d = 3));", {}, {"k.f.t": 9}),
+    "end in a slice": (
+        "Real x[3](start = {1, 4, 9}); equation der(x[1]) = 0; der(x[2:end]) = x[1:end - 1];",
+        {},
+        {"der(x[3])": 4},
+    ),
+    "start of an alias": (
+        "Real x, y(start = 3), z, U, T(start = 5); parameter Real c = 2; equation "
+        "y = -z; z = x; der(x) = 1; U = c*T; der(U) = 1;",
+        {},
+        {"x": -3, "U": 10},
+    ),
+    "guess of a loop": (
+        "Real x, y(start = 1); equation der(x) = y; y^3 + y = x + 2;",
+        {},
+        {"x": 0},
+    ),
+}
+MEDIA = """partial package Base replaceable partial function rho input Real T; output Real r;
+end rho; end Base; package Water extends Base; redeclare function extends rho algorithm r := T;
+end rho; end Water; package Air extends Base; redeclare function extends rho algorithm r := 1/T;
+end rho; end Air; model V replaceable package Medium = Water constrainedby Base;
+Real y = Medium.rho(time); end V;"""
+SIGNATURE = "input Real x; output Real y; algorithm"
+REFUSED = {
+    "deep redeclaration": (
+        PARTS + "model G Slot s; end G; model M G g(s(redeclare Square f)); end M;",
+        "more than one level down",
+    ),
+    "two media": (
+        MEDIA + "model M V a, b(redeclare package Medium = Air); end M;",
+        "confuses the function Medium.rho",
+    ),
+    "inherited call": (
+        f"package P function f {SIGNATURE} y := x; end f; model A Real y = f(time); end A; end P;\n"
+        f"model M function f {SIGNATURE} y := -x; end f; extends P.A; Real z = f(time); end M;",
+        "confuses the function f",
+    ),
+    "own abs": (
+        f"model M function abs {SIGNATURE} y := x + 1; end abs; Real y = abs(time); end M;",
+        "hides the built-in",
+    ),
+    "modified constant": (
+        f"model A constant Real c = 2; function f {SIGNATURE} y := c*x; end f; Real y = f(time);"
+        "end A; model M A a, b(c = 5); end M;",
+        "modified constant c",
+    ),
+    "misread size": (
+        "model A parameter Integer n = 1; Real x[n] = ones(n); end A;"
+        "model M A a[2](n = {i for i in 2:2:4}); end M;",
+        r"misreads the modifier that sets a\[2\].n",
+    ),
+    "too many values": (
+        PARTS + "model M A a[2](k = 2*{1, 2, 3}); end M;",
+        "3 values are given to 2 components",
+    ),
+    "no value": ("model M parameter Real k; Real y = k; end M;", "k has neither a value"),
+    "kink": ("model M Real x; equation der(abs(x)) = 1; end M;", "not smooth in x"),
+}
+SETTINGS = """model M parameter Integer n(min = 1, max = 9) = 2; parameter Real k[n] = {1, 2};
+parameter Real m(min = 0) = 1; Real x[n]; equation der(x) = m*k; end M;"""
+
+
+def values_at_start(folder, text, changed):
+    """Evaluate the solved model, which is quicker than building it."""
+    (folder / "models.mo").write_text(text, encoding="utf-8")
+    layout = _compile(flatten("M", [folder / "models.mo"], {}))
+    entries = {entry.element.name: entry for entry in layout.entries}
+    slots = np.array(layout.starts)
+    for name, value in changed.items():
+        assert entries[name].causality == "parameter"
+        slots[entries[name].slot] = value
+
+    def evaluate(expression):
+        function = ca.Function("f", [column(layout.symbols)], [expression])
+        return float(function(slots[layout.symbol_slots]))
+
+    for state, start in layout.start.values.items():
+        slots[layout.slot_of_symbol(state)] = evaluate(start)
+    return lambda name: evaluate(layout.expression(entries[name].element))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_value_reaches_its_variable(tmp_path, case):
+    body, changed, expected = CASES[case]
+    value = values_at_start(tmp_path, f"{PARTS}\nmodel M {body} end M;", changed)
+    assert {name: value(name) for name in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("case", REFUSED)
+def test_what_would_be_misread_is_refused(tmp_path, case):
+    text, cause = REFUSED[case]
+    with pytest.raises(PostcaptureError, match=rf"models\.mo:\d+: .*{cause}"):
+        export_text(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"n": 0}, "cannot set n to 0: it must be at least 1 and at most 9"),
+        ({"m": -0.5}, "cannot set m to -0.5: it must be at least 0"),
+        ({"n": 3}, "n is the size of k, so set"),
+        ({"n": 2.5}, "n takes a whole number"),
+        ({"k": [1, 2, 3]}, "k takes an array of size 2"),
+    ],
+)
+def test_a_setting_that_does_not_fit_is_explained(tmp_path, settings, cause):
+    with pytest.raises(PostcaptureError, match=cause):
+        export_text(tmp_path, SETTINGS, settings=settings)
+
+
+def test_the_chain_rule_and_a_table_give_exact_derivatives(tmp_path):
+    text = """function look input Real x, xs[:], ys[:]; output Real y; protected Integer i = 1;
+    algorithm for k in 1:size(xs, 1) - 1 loop if x > xs[k] then i := k; end if; end for;
+    y := ys[i] + (ys[i + 1] - ys[i])*(x - xs[i])/(xs[i + 1] - xs[i]); end look;
+    model M parameter Real m = 2; Real x(start = 1.5), y(start = 3), v[2](start = {1, 2}); equation
+    der(m*x + time) = look(x, {0, 1, 2, 5}, {1, 3, 7, 0}); der(x*y) = 0; der(m*v) = v; end M;"""
+    model = load(tmp_path, text)
+    rates = [model[f"der({name})"] for name in ("x", "y", "v[2]")]
+    assert rates == pytest.approx([2, -4, 1])
+    assert model.jacobian(["der(x)", "der(y)"], ["x"])[:, 0] == pytest.approx([2, -4 / 3])
+
+
+def test_a_nested_model_is_suggested_by_its_full_name(tmp_path):
+    with pytest.raises(PostcaptureError, match=r"Did you mean 'Outer\.Inner\.M'"):
+        export_text(tmp_path, "package Outer package Inner model M end M; end Inner; end Outer;")
