@@ -18,7 +18,7 @@ _RADIUS = 1.25  # the series is used inside it
 
 _RADIANS_PER_STEP = 0.5
 _STIFF_RADIANS = 15.0
-_MOST_PIECES = 10_000
+_MOST_SUBSTEPS = 10_000
 
 
 class Discretiser:
@@ -54,10 +54,10 @@ class Discretiser:
         low, middle, high = weights.dot(powers.reshape(5, -1)).reshape(3, *first.shape)
         middle += fourth.dot(high)
         low += fourth.dot(middle)
-        self._ladder = [low]
+        self._squares = [low]
         for _ in range(self._halvings):
-            self._ladder.append(self._ladder[-1].dot(self._ladder[-1]))
-        return np.asarray(self._ladder[-1][:states, :width])
+            self._squares.append(self._squares[-1].dot(self._squares[-1]))
+        return np.asarray(self._squares[-1][:states, :width])
 
     def noise(self, gain: Array, duration: float) -> Array:
         """Return a factor of the covariance that white noise G w adds over the last transition."""
@@ -68,8 +68,8 @@ class Discretiser:
             terms.append(dynamics.dot(terms[-1]))
         factor = np.hstack(list(np.tensordot(_QUADRATURE, terms, 1)))
         covariance = factor @ factor.T
-        for rung in self._ladder[:-1]:
-            transition = rung[:states, :states]
+        for square in self._squares[:-1]:
+            transition = square[:states, :states]
             covariance += transition @ covariance @ transition.T
         return square_root(covariance)
 
@@ -112,6 +112,6 @@ def longest_step(dynamics: Array, sample_period: float) -> float:
     return _RADIANS_PER_STEP * sample_period / float(np.median(radians))
 
 
-def count_pieces(duration: float, longest: float) -> int:
-    """Return into how many equal pieces a step must be cut."""
-    return min(max(math.ceil(duration / longest - 1e-6), 1), _MOST_PIECES)
+def count_substeps(duration: float, longest: float) -> int:
+    """Return into how many equal substeps a step must be cut."""
+    return min(max(math.ceil(duration / longest - 1e-6), 1), _MOST_SUBSTEPS)

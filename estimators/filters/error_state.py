@@ -1,4 +1,4 @@
-"""The coordinates in which a filter describes its error near a point."""
+"""The error state: the coordinates in which a filter describes its error near its estimate."""
 
 import math
 
@@ -8,7 +8,7 @@ from estimators.model import Array, Places
 from estimators.quaternions import attitude_error, normalised, rotated, tangent_basis
 
 
-class Chart:
+class ErrorState:
     """Plain differences, for a model without a quaternion."""
 
     def __init__(self, size: int) -> None:
@@ -39,7 +39,7 @@ class Chart:
         return 2 * math.atan2(sine, cosine)
 
 
-class AdditiveChart(Chart):
+class AdditiveErrorState(ErrorState):
     """Four error states for the quaternion: add, then normalise."""
 
     def __init__(self, size: int, quaternion: Places) -> None:
@@ -65,7 +65,7 @@ class AdditiveChart(Chart):
         return 2 * sine / max(cosine, 1e-3)
 
 
-class MultiplicativeChart(Chart):
+class MultiplicativeErrorState(ErrorState):
     """Three error states for the quaternion, the last three: q = estimate * exp(error / 2)."""
 
     def __init__(self, size: int, quaternion: Places) -> None:

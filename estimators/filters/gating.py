@@ -11,7 +11,7 @@ from estimators.model import Array, Mask
 from estimators.problem import Gate
 
 
-class Gatekeeper:
+class InnovationGate:
     """Tests each sensor's sample against the chi-square distribution of its innovation."""
 
     def __init__(self, gate: Gate, spans: Mapping[str, slice]) -> None:

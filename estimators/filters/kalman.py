@@ -8,21 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.filters.constraints import FeasibleSet
-from estimators.filters.error_state import AdditiveChart, Chart, MultiplicativeChart
-from estimators.filters.gating import Gatekeeper
-from estimators.filters.linearised import Linearised
-from estimators.filters.recording import Evidence, Layout, Recorder
+from estimators.filters.error_state import AdditiveErrorState, ErrorState, MultiplicativeErrorState
+from estimators.filters.gating import InnovationGate
+from estimators.filters.linearised import LinearisedPropagator
+from estimators.filters.recording import InnovationRecord, Layout, Recorder
 from estimators.filters.sensors import Prediction, SensorSuite
 from estimators.filters.system import System
 from estimators.filters.uncertainty import (
+    CovarianceFactor,
     DivergenceError,
     Innovation,
-    TwoStageUncertainty,
-    Uncertainty,
+    TwoStageFactor,
     cholesky,
     solve_lower,
 )
-from estimators.filters.unscented import Unscented
+from estimators.filters.unscented import UnscentedPropagator
 from estimators.history import Estimate, History
 from estimators.model import Array, Mask, Model
 from estimators.problem import Problem
@@ -47,17 +47,17 @@ class KalmanFilter:
     def __init__(self, design: Design, model: Model, problem: Problem, *, record: bool) -> None:
         self._design, self.problem = design, problem
         self._system = system = System(model, problem)
-        self._chart = Chart(system.size)
+        self._error_state = ErrorState(system.size)
         if system.quaternion is not None:
-            kind = MultiplicativeChart if design.multiplicative else AdditiveChart
-            self._chart = kind(system.size, system.quaternion)
-        self._carrier = (
-            Unscented(system, self._chart)
+            kind = MultiplicativeErrorState if design.multiplicative else AdditiveErrorState
+            self._error_state = kind(system.size, system.quaternion)
+        self._propagator = (
+            UnscentedPropagator(system, self._error_state)
             if design.unscented
-            else Linearised(system, self._chart, second_order=design.second_order)
+            else LinearisedPropagator(system, self._error_state, second_order=design.second_order)
         )
-        self._sensors = SensorSuite(system, self._chart)
-        self._gate = Gatekeeper(problem.gate, self._sensors.spans) if problem.gate else None
+        self._sensors = SensorSuite(system, self._error_state)
+        self._gate = InnovationGate(problem.gate, self._sensors.spans) if problem.gate else None
         self._feasible = FeasibleSet(problem)
         self._layout = Layout(system)
         self.names = self._layout.names
@@ -87,12 +87,12 @@ class KalmanFilter:
             columns[np.ix_(system.quaternion, system.quaternion[:3])] = (
                 tangent_basis(guess) * sigma / 2
             )
-        factor = self._chart.project(point, columns[:, columns.any(axis=0)])
-        factor = factor if factor.size else np.zeros((self._chart.size, 1))
+        factor = self._error_state.project(point, columns[:, columns.any(axis=0)])
+        factor = factor if factor.size else np.zeros((self._error_state.size, 1))
         count = system.parameters.stop
         is_dual = self._design.parameters == "dual" and count > 0
         self._point, self._parameter_factor = point, factor[:count]
-        self._error = (TwoStageUncertainty if is_dual else Uncertainty)(factor, count)
+        self._error = (TwoStageFactor if is_dual else CovarianceFactor)(factor, count)
 
     @np.errstate(all="ignore")  # an overflow ends in a DivergenceError, which says more
     def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
@@ -102,7 +102,7 @@ class KalmanFilter:
         measurements = as_measurements(measurements, self._measured, time)
         try:
             if self._time > -math.inf:
-                self._point = self._carrier.predict(
+                self._point = self._propagator.predict(
                     self._time, time - self._time, self._point, self._inputs, self._error
                 )
             self._time = time
@@ -123,7 +123,7 @@ class KalmanFilter:
     def _hold(self, inputs: Array) -> None:
         if inputs.tolist() != self._inputs.tolist():
             self._inputs = inputs
-            self._carrier.forget()
+            self._propagator.relinearise()
 
     def _adopt_attitude(self, measurements: Array) -> None:
         """Take the first measured attitude as the guess, and keep what else has been learnt."""
@@ -131,38 +131,38 @@ class KalmanFilter:
         attitude, places = self.problem.attitude, self._system.quaternion
         if measured is None or attitude is None or places is None:
             return
-        changes = self._chart.lift(self._point, self._error.factor).copy()
+        changes = self._error_state.lift(self._point, self._error.factor).copy()
         changes[places] = 0
         self._point[places] = measured
-        self._error.factor = self._chart.project(self._point, changes)
+        self._error.factor = self._error_state.project(self._point, changes)
         fresh = np.zeros((self._system.size, 3))
         # The guess is no better than the sensor, and the update must not count its sample twice.
         trackers = [sensor for sensor in self.problem.sensors if sensor.kind != "vector"]
         sigma = max(attitude.sigma, *(2 * float(np.max(sensor.sigma)) for sensor in trackers))
         fresh[places] = tangent_basis(measured) * sigma / 2
-        self._error.add_noise(self._chart.project(self._point, fresh))
-        self._carrier.forget()
+        self._error.add_noise(self._error_state.project(self._point, fresh))
+        self._propagator.relinearise()
         self._awaits_attitude = False
 
     def _compare(self, measurements: Array, prediction: Prediction) -> Innovation:
         return self._sensors.innovation(measurements, prediction)
 
     def _update(self, measurements: Array) -> Estimate:
-        error, size, extra = self._error, self._chart.size, self._layout.extra_outputs
-        prediction = self._carrier.observe(self._time, self._point, self._inputs, error)
+        error, size, extra = self._error, self._error_state.size, self._layout.extra_outputs
+        prediction = self._propagator.observe(self._time, self._point, self._inputs, error)
         innovation = self._compare(measurements, prediction)
         if (revealed := _revealed_errors(innovation, error.factor)) is not None:
             where = self._time, self._point, self._inputs
-            prediction = self._carrier.refine(*where, prediction, revealed)
+            prediction = self._propagator.refine(*where, prediction, revealed)
             innovation = self._compare(measurements, prediction)
         # The other outputs ride along as further rows, which gives their corrections and sigmas.
-        error.factor = np.concatenate((error.factor, prediction.slope.take(extra, axis=0)))
+        error.factor = np.concatenate((error.factor, prediction.sensitivity.take(extra, axis=0)))
         try:
-            correction, evidence, schmidt_noise = self._condition(innovation)
+            correction, record, schmidt_noise = self._condition(innovation)
         finally:
             error.factor, output_factor = error.factor[:size], error.factor[size:]
         before = self._point[self._system.states]
-        self._point = self._chart.retract(self._point, correction[:size])
+        self._point = self._error_state.retract(self._point, correction[:size])
         if self._recorder.recoveries:
             _refuse_runaway(before, self._point[self._system.states], measurements)
         if self._estimated:
@@ -170,20 +170,20 @@ class KalmanFilter:
         values = np.concatenate((self._point, prediction.value[extra] + correction[size:]))
         if not math.isfinite(prediction.value.dot(prediction.value)):
             raise DivergenceError("the model's outputs are no longer finite")
-        estimate = self._report(values, output_factor, evidence, schmidt_noise)
+        estimate = self._report(values, output_factor, record, schmidt_noise)
         if schmidt_noise is not None:
             noise = np.zeros((size, schmidt_noise.shape[1]))
             noise[self._considered] = schmidt_noise
             error.add_noise(noise)
-        if self._gate is not None and evidence.rejected is not self._none_rejected:
+        if self._gate is not None and record.rejected is not self._none_rejected:
             for sensor, is_news in self._gate.take_locked_out():
                 self._recover(sensor, measurements)
                 if is_news:
                     self._recorder.recoveries.append((self._time, sensor))
         return estimate
 
-    def _condition(self, innovation: Innovation) -> tuple[Array, Evidence, Array | None]:
-        """Gate and update. Return the correction, the evidence, and what Schmidt's rule adds."""
+    def _condition(self, innovation: Innovation) -> tuple[Array, InnovationRecord, Array | None]:
+        """Gate and update. Return the correction, the record, and what Schmidt's rule adds."""
         covariance = innovation.covariance()
         used, root, whitened = _whiten(innovation, covariance, np.isnan(innovation.residual))
         nis, rejected = float(whitened.dot(whitened)), self._none_rejected
@@ -192,19 +192,21 @@ class KalmanFilter:
             unused = np.isnan(innovation.residual) | rejected
             used, root, whitened = _whiten(innovation, covariance, unused)
             nis = float(whitened.dot(whitened))
-        evidence = Evidence(innovation.residual, covariance.diagonal(), rejected, nis)
+        record = InnovationRecord(innovation.residual, covariance.diagonal(), rejected, nis)
         if not whitened.size:
-            return np.zeros(len(self._error.factor)), evidence._replace(nis=math.nan), None
+            return np.zeros(len(self._error.factor)), record._replace(nis=math.nan), None
         schmidt_noise = None
         if self._considered.size:
             # Schmidt's filter is the optimal one, but it gives back what it learnt about these.
-            schmidt_noise = self._error.factor[self._considered] @ solve_lower(root, used.slope).T
+            schmidt_noise = (
+                self._error.factor[self._considered] @ solve_lower(root, used.sensitivity).T
+            )
         correction = self._error.update(used, root, cholesky(used.noise))
         if self._estimated:
             correction = self._constrain(correction)
         if schmidt_noise is not None:
             correction[self._considered] = 0
-        return correction, evidence, schmidt_noise
+        return correction, record, schmidt_noise
 
     def _constrain(self, correction: Array) -> Array:
         rows, feasible, error = self._system.parameters, self._feasible, self._error
@@ -218,16 +220,22 @@ class KalmanFilter:
             return correction + error.displace(shift)
 
         correction = make_feasible(correction)
-        if not isinstance(error, TwoStageUncertainty):
+        if not isinstance(error, TwoStageFactor):
             return correction
         excess = feasible.sigmoid_step(parameters, correction[rows]) - correction[rows]
         correction = correction + error.displace_parameters(excess)
         return make_feasible(correction) if feasible.has_inertias else correction
 
     def _report(
-        self, values: Array, output_factor: Array, evidence: Evidence, schmidt_noise: Array | None
+        self,
+        values: Array,
+        output_factor: Array,
+        record: InnovationRecord,
+        schmidt_noise: Array | None,
     ) -> Estimate:
-        factor = np.concatenate((self._chart.lift(self._point, self._error.factor), output_factor))
+        factor = np.concatenate(
+            (self._error_state.lift(self._point, self._error.factor), output_factor)
+        )
         whole = factor
         if schmidt_noise is not None:
             given_back = np.zeros((len(factor), schmidt_noise.shape[1]))
@@ -238,8 +246,8 @@ class KalmanFilter:
             raise DivergenceError("the estimate is no longer finite")
         self._parameter_factor = whole[self._system.parameters]
         estimate = Estimate(values[self._layout.order], np.sqrt(variances)[self._layout.order])
-        angles = self._chart.attitude_angles(self._point, self._error.factor)
-        self._recorder.add(self._time, *estimate, angles, evidence)
+        angles = self._error_state.attitude_angles(self._point, self._error.factor)
+        self._recorder.add(self._time, *estimate, angles, record)
         self._keep(factor)
         return estimate
 
@@ -249,12 +257,12 @@ class KalmanFilter:
     def _recover(self, sensor: str, measurements: Array) -> None:
         """Widen the states that a locked-out sensor reads, by as much as it disagrees."""
         system, span = self._system, self._sensors.spans[sensor]
-        nudges = np.diag(1e-6 * (1 + np.abs(self._point)))[:, system.states]
-        probe = Uncertainty(self._chart.project(self._point, nudges), 0)
-        prediction = self._carrier.observe(self._time, self._point, self._inputs, probe)
-        residual, slope, _ = self._compare(measurements, prediction).rows(span)
+        perturbations = np.diag(1e-6 * (1 + np.abs(self._point)))[:, system.states]
+        probe = CovarianceFactor(self._error_state.project(self._point, perturbations), 0)
+        prediction = self._propagator.observe(self._time, self._point, self._inputs, probe)
+        residual, sensitivity, _ = self._compare(measurements, prediction).rows(span)
         size = math.sqrt(np.nansum(residual**2))
-        self._error.add_noise(probe.factor @ np.linalg.pinv(slope, rcond=1e-6) * size)
+        self._error.add_noise(probe.factor @ np.linalg.pinv(sensitivity, rcond=1e-6) * size)
 
     def history(self) -> History:
         """Return all steps so far."""
@@ -264,13 +272,13 @@ class KalmanFilter:
 
 def _revealed_errors(innovation: Innovation, factor: Array) -> Array | None:
     """Return the one-sigma errors that channels more precise than the prediction will reveal."""
-    residual, slope, noise = innovation
-    variances = np.vecdot(slope, slope)
+    residual, sensitivity, noise = innovation
+    variances = np.vecdot(sensitivity, sensitivity)
     precise = variances > noise.diagonal()
     if True not in precise.tolist():
         return None
     precise &= ~np.isnan(residual)
-    return factor @ slope[precise].T / np.sqrt(variances[precise]) if precise.any() else None
+    return factor @ sensitivity[precise].T / np.sqrt(variances[precise]) if precise.any() else None
 
 
 def _whiten(

@@ -13,7 +13,7 @@ from postcapture.errors import PostcaptureError
 _BLOCK_ROWS = 1024
 
 
-class Evidence(NamedTuple):
+class InnovationRecord(NamedTuple):
     """What the measurements of one step said, channel by channel."""
 
     innovations: Array
@@ -52,7 +52,7 @@ class Recorder:
         self.recoveries: list[tuple[float, str]] = []
 
     def add(
-        self, time: float, values: Array, sigmas: Array, angles: Array, evidence: Evidence
+        self, time: float, values: Array, sigmas: Array, angles: Array, record: InnovationRecord
     ) -> None:
         """Keep one step. `angles` is the factor of the attitude's covariance."""
         if not self._keep:
@@ -61,7 +61,7 @@ class Recorder:
         if row == 0:
             self._blocks.append(np.empty((_BLOCK_ROWS, self._ends[-1])))
         covariance = angles.dot(angles.T).ravel()
-        parts = ((time, evidence.nis), values, sigmas, covariance, *evidence[:3])
+        parts = ((time, record.nis), values, sigmas, covariance, *record[:3])
         np.concatenate(parts, out=self._blocks[-1][row])
         self._rows += 1
 

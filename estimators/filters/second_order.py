@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from estimators.filters.constraints import FeasibleSet
-from estimators.filters.error_state import Chart
+from estimators.filters.error_state import ErrorState
 from estimators.filters.system import System
 from estimators.model import Array
 
@@ -22,11 +22,11 @@ _TOLERATED = 0.02  # sigmas that it may add up to between two probes
 _NEGLIGIBLE = 3e-3  # sigmas below which it is not worth a column of the factor
 
 
-class Curvature:
+class SecondOrderTerms:
     """Second differences of the model along errors of the size that the filter expects."""
 
-    def __init__(self, system: System, chart: Chart) -> None:
-        self._system, self._chart = system, chart
+    def __init__(self, system: System, error_state: ErrorState) -> None:
+        self._system, self._error_state = system, error_state
         self._feasible = FeasibleSet(system.problem)
         # A fixed sequence of directions: the same data always give the same estimate.
         self._directions = np.random.default_rng(0)
@@ -37,20 +37,22 @@ class Curvature:
         self._wait -= 1
         return self._wait <= 0
 
-    def hurry(self) -> None:
+    def probe_next_step(self) -> None:
         """Probe at the next step."""
         self._interval, self._wait = 1, 0
 
     def of_dynamics(self, time: float, point: Array, inputs: Array, factor: Array) -> Array:
         """Return the second-order term of dx/dt for one typical error."""
         error = _typical_error(factor, self._directions.standard_normal(len(factor)))
-        return self._second_order(self._system.model.derivatives, time, point, inputs, [error])[
-            :, 0
-        ]
+        return self._second_differences(
+            self._system.model.derivatives, time, point, inputs, [error]
+        )[:, 0]
 
     def of_outputs(self, time: float, point: Array, inputs: Array, errors: Array) -> Array:
         """Return a factor of the noise that the outputs' second-order terms amount to."""
-        terms = self._second_order(self._system.model.outputs, time, point, inputs, list(errors.T))
+        terms = self._second_differences(
+            self._system.model.outputs, time, point, inputs, list(errors.T)
+        )
         return 3 * terms  # the term grows with the square of an error, which may well be 2 sigma
 
     def weight(self, effect: Array, sigmas: Array) -> float:
@@ -63,7 +65,7 @@ class Curvature:
         weight = math.sqrt(self._interval * _PERSISTENCE)
         return weight if weight * size > _NEGLIGIBLE else 0.0
 
-    def _second_order(
+    def _second_differences(
         self,
         function: Callable[[], Array],
         time: float,
@@ -80,7 +82,7 @@ class Curvature:
         centre = evaluate(point)
         terms = np.zeros((len(centre), len(errors)))
         for column, error in enumerate(errors):
-            sides = [self._chart.retract(point, side * error) for side in (_PROBE, -_PROBE)]
+            sides = [self._error_state.retract(point, side * error) for side in (_PROBE, -_PROBE)]
             if all(self._feasible.contains(side[system.parameters]) for side in sides):
                 terms[:, column] = evaluate(sides[0]) + evaluate(sides[1]) - 2 * centre
         return np.where(np.isfinite(terms), terms, 0) / (2 * _PROBE**2)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.filters.error_state import Chart
+from estimators.filters.error_state import ErrorState
 from estimators.filters.system import System
 from estimators.filters.uncertainty import Innovation
 from estimators.model import Array, Places
@@ -17,11 +17,14 @@ _IDENTITY = np.eye(3)
 
 
 class Prediction(NamedTuple):
-    """The outputs and then the biases, as value + slope z + curvature z2 with z, z2 standard."""
+    """The outputs and then the biases: value + sensitivity z + second_order z2, z and z2 N(0, I).
+
+    The sensitivity is H L, the measurement Jacobian times the covariance's factor.
+    """
 
     value: Array
-    slope: Array
-    curvature: Array | None = None
+    sensitivity: Array
+    second_order: Array | None = None
 
 
 class _AttitudeSensor(NamedTuple):
@@ -36,11 +39,11 @@ class _AttitudeSensor(NamedTuple):
 class SensorSuite:
     """Turns a measurement vector and a prediction into an innovation, channel by channel."""
 
-    def __init__(self, system: System, chart: Chart) -> None:
+    def __init__(self, system: System, error_state: ErrorState) -> None:
         sensors, output_names = system.problem.sensors, system.model.output_names
         self.channels = tuple(channel for sensor in sensors for channel in sensor.channels)
         self.spans: dict[str, slice] = {}
-        self._chart = chart
+        self._error_state = error_state
         self._attitudes: list[_AttitudeSensor] = []
         biases = system.biases.stop - system.biases.start
         self._selection = np.zeros((len(self.channels), len(output_names) + biases))
@@ -98,16 +101,16 @@ class SensorSuite:
             residual[span] = self._rotation(measured.dot(basis), float(measured.dot(predicted)))
             selection[span, sensor.outputs] = basis.T * (2 / length)
             if sensor.euler:
-                spread = prediction.slope[sensor.outputs].ravel()
+                spread = prediction.sensitivity[sensor.outputs].ravel()
                 noise[span, span] = _euler_noise(predicted, sensor.sigmas, 4 * (spread.dot(spread)))
-        if prediction.curvature is not None:
-            curvature = selection @ prediction.curvature
-            noise += curvature @ curvature.T
-        return Innovation(residual, selection.dot(prediction.slope), noise)
+        if prediction.second_order is not None:
+            second_order = selection @ prediction.second_order
+            noise += second_order @ second_order.T
+        return Innovation(residual, selection.dot(prediction.sensitivity), noise)
 
     def _rotation(self, vector: Array, scalar: float) -> Array:
         sine = math.sqrt(vector.dot(vector))
-        length = self._chart.rotation(sine, abs(scalar))
+        length = self._error_state.rotation(sine, abs(scalar))
         return vector * math.copysign(length / sine, scalar) if sine else vector
 
 

@@ -70,7 +70,7 @@ class System:
         return np.array(found)
 
     def first_guess(self) -> tuple[Array, Array]:
-        """Return the prior point and its sigmas. The quaternion's entries are left to the chart."""
+        """Return the prior point and its sigmas. The filter fills in the quaternion's."""
         point = np.concatenate((self._prior, self._start, np.zeros_like(self._bias_sigmas)))
         sigmas = [parameter.sigma for parameter in self.problem.parameters]
         return point, np.concatenate((sigmas, self._state_sigmas, self._bias_sigmas))

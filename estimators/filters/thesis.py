@@ -15,9 +15,9 @@ from scipy.linalg import expm
 from scipy.special import expit, logit
 
 from estimators.filters.discretisation import square_root
-from estimators.filters.error_state import Chart
+from estimators.filters.error_state import ErrorState
 from estimators.filters.gyro import split_sensors
-from estimators.filters.recording import Evidence, Recorder
+from estimators.filters.recording import InnovationRecord, Recorder
 from estimators.filters.sensors import SensorSuite
 from estimators.filters.system import System
 from estimators.history import Estimate, History
@@ -32,7 +32,7 @@ from postcapture.errors import PostcaptureError
 _WALK_DECAY_TIME = 10.0  # s; the text gives only the first and the last variance
 
 
-class _Textbook:
+class _LinearKalman:
     """The covariance of a linear Kalman filter, and its latest innovation."""
 
     def __init__(self, variances: ArrayLike, channels: int) -> None:
@@ -44,14 +44,18 @@ class _Textbook:
         self.covariance = transition @ self.covariance @ transition.T
         self.covariance += noise * np.eye(len(transition))
 
-    def update(self, residual: Array, slope: Array, noise: float | Array) -> Array:
-        spread = slope @ self.covariance @ slope.T + noise * np.eye(len(residual))
-        self.innovation, self.variance = residual, spread.diagonal()
+    def update(self, residual: Array, jacobian: Array, noise: float | Array) -> Array:
+        total = jacobian @ self.covariance @ jacobian.T + noise * np.eye(len(residual))
+        self.innovation, self.variance = residual, total.diagonal()
         used = ~np.isnan(residual)
-        residual, slope, spread = residual[used], slope[used], spread[used][:, used]
-        gain = np.linalg.solve(spread, slope @ self.covariance).T
-        self.covariance = self.covariance - gain @ spread @ gain.T
-        self.nis = float(residual @ np.linalg.solve(spread, residual))
+        residual, jacobian, total = (
+            residual[used],
+            jacobian[used],
+            total[used][:, used],
+        )
+        gain = np.linalg.solve(total, jacobian @ self.covariance).T
+        self.covariance = self.covariance - gain @ total @ gain.T
+        self.nis = float(residual @ np.linalg.solve(total, residual))
         return np.asarray(gain @ residual)
 
 
@@ -59,8 +63,8 @@ class _ThreeElementEkf:
     """Three quaternion elements are states. Each rate axis has a separate two-state filter."""
 
     def __init__(self) -> None:
-        self._attitude = _Textbook([0.02**2] * 3, 3)
-        self._rates = _Textbook([0.1] * 6, 3)
+        self._attitude = _LinearKalman([0.02**2] * 3, 3)
+        self._rates = _LinearKalman([0.1] * 6, 3)
         self._rate_states = np.zeros(6)
         self._dependent = 3
         self.stages = [self._attitude, self._rates]
@@ -68,13 +72,13 @@ class _ThreeElementEkf:
     def _elements(self, quaternion: Array) -> tuple[Places, Array]:
         """Return the three free elements, and all four's derivatives with respect to them."""
         free = np.delete(np.arange(4), self._dependent)
-        slopes = np.eye(4)[:, free]
-        slopes[self._dependent] = -quaternion[free] / quaternion[self._dependent]
-        return free, slopes
+        jacobian = np.eye(4)[:, free]
+        jacobian[self._dependent] = -quaternion[free] / quaternion[self._dependent]
+        return free, jacobian
 
     def predict(self, quaternion: Array, dynamics: Array, duration: float) -> None:
-        free, slopes = self._elements(quaternion)
-        self._attitude.predict(expm(dynamics[free] @ slopes * duration), 0.0007**2)
+        free, jacobian = self._elements(quaternion)
+        self._attitude.predict(expm(dynamics[free] @ jacobian * duration), 0.0007**2)
         transition = np.eye(6) + np.eye(6, k=3)
         self._rates.predict(transition, 0.1**2)
         self._rate_states = transition @ self._rate_states
@@ -101,7 +105,7 @@ class _SixStateMekf:
     """The errors are the vector part of a small quaternion, and the gyro's bias."""
 
     def __init__(self) -> None:
-        self._errors = _Textbook([0.8**2] * 3 + [0.1**2] * 3, 3)
+        self._errors = _LinearKalman([0.8**2] * 3 + [0.1**2] * 3, 3)
         self._bias, self._rate = np.zeros(3), np.zeros(3)
         self.stages = [self._errors]
 
@@ -141,23 +145,23 @@ class _SigmoidFilter:
         sigmas = [s for one in sensors for s in np.broadcast_to(one.sigma, len(one.outputs))]
         self._noise = np.square(sigmas)
         priors = np.array([parameter.sigma for parameter in parameters])
-        self.stage = _Textbook((priors / self._slope()) ** 2, len(outputs))
+        self.stage = _LinearKalman((priors / self._derivative()) ** 2, len(outputs))
 
     def _fraction(self) -> Array:
         return np.asarray(expit(4 * self._free / self._width))
 
-    def _slope(self) -> Array:
+    def _derivative(self) -> Array:
         return 4 * self._fraction() * (1 - self._fraction())
 
     def covariance(self) -> Array:
-        return np.asarray(self.stage.covariance * np.outer(self._slope(), self._slope()))
+        return np.asarray(self.stage.covariance * np.outer(self._derivative(), self._derivative()))
 
     def update(self, system: System, measurements: Array, elapsed: float) -> Array:
         count = len(self._free)
         self.stage.predict(np.eye(count), 0.1 + 20 * math.exp(-elapsed / _WALK_DECAY_TIME))
         residual = measurements - system.model.outputs()[self._rows]
-        slope = system.output_jacobian()[self._rows, -count:] * self._slope()
-        self._free += self.stage.update(residual, slope, self._noise)
+        jacobian = system.output_jacobian()[self._rows, -count:] * self._derivative()
+        self._free += self.stage.update(residual, jacobian, self._noise)
         return np.asarray(self._lower + self._width * self._fraction())
 
 
@@ -172,7 +176,7 @@ class ThesisFilter:
                 raise PostcaptureError(f"{name} needs both bounds on '{parameter.name}'.")
         self._name, self.problem, self.input_names = name, problem, model.input_names
         self._system = system = System(model, problem)
-        self._suite = SensorSuite(system, Chart(system.size))
+        self._suite = SensorSuite(system, ErrorState(system.size))
         self._quaternion, self._rate = system.places(attitude.states), system.places(attitude.rate)
         self._filter = _ThreeElementEkf() if name == "thesis-ekf" else _SixStateMekf()
         self._sigmoid = _SigmoidFilter(problem, others, model) if problem.parameters else None
@@ -230,15 +234,13 @@ class ThesisFilter:
         )
         stages = self._filter.stages + ([self._sigmoid.stage] if self._sigmoid else [])
         innovations = np.concatenate([stage.innovation for stage in stages])
-        spreads = np.concatenate([stage.variance for stage in stages])
+        diagonal = np.concatenate([stage.variance for stage in stages])
         # A quaternion's elements are half-angles; innovations of an attitude are given in rad.
         innovations[:3] *= 2
-        spreads[:3] *= 4
+        diagonal[:3] *= 4
         nis = math.nan if np.isnan(innovations).all() else sum(stage.nis for stage in stages)
-        evidence = Evidence(innovations, spreads, np.zeros(len(innovations), bool), nis)
-        self._recorder.add(
-            self._time, *estimate, 2 * tangent_basis(quaternion).T @ factor, evidence
-        )
+        record = InnovationRecord(innovations, diagonal, np.zeros(len(innovations), bool), nis)
+        self._recorder.add(self._time, *estimate, 2 * tangent_basis(quaternion).T @ factor, record)
         return estimate
 
     def _covariance(self) -> Array:

@@ -22,19 +22,19 @@ class DivergenceError(PostcaptureError):
 
 
 class Innovation(NamedTuple):
-    """A measurement's residual = slope z + noise, with the covariance `noise`."""
+    """A measurement's residual = H L z + v. `sensitivity` is H L and `noise` v's covariance."""
 
     residual: Array
-    slope: Array
+    sensitivity: Array
     noise: Array
 
     def rows(self, kept: slice | Places) -> "Innovation":
         """Return the innovation of some channels only."""
-        return Innovation(self.residual[kept], self.slope[kept], self.noise[kept][:, kept])
+        return Innovation(self.residual[kept], self.sensitivity[kept], self.noise[kept][:, kept])
 
     def covariance(self) -> Array:
         """Return the residual's covariance S."""
-        return np.asarray(self.slope.dot(self.slope.T) + self.noise)
+        return np.asarray(self.sensitivity.dot(self.sensitivity.T) + self.noise)
 
 
 class Substitution(NamedTuple):
@@ -58,12 +58,12 @@ def solve_lower(triangle: Array, right: Array) -> Array:
     return blas.dtrsm(1.0, triangle, right, 0, 1)  # type: ignore[no-any-return]
 
 
-def _condition(slope: Array, root: Array, noise_root: Array) -> tuple[Array, Array]:
+def _condition(sensitivity: Array, root: Array, noise_root: Array) -> tuple[Array, Array]:
     """Return U and V of Andrews' update: z has the gain U' inv(root) and the factor I - U'V."""
-    return solve_lower(root, slope), solve_lower(root + noise_root, slope)
+    return solve_lower(root, sensitivity), solve_lower(root + noise_root, sensitivity)
 
 
-class Uncertainty:
+class CovarianceFactor:
     """The error of a joint filter. Its first `parameters` rows belong to the parameters.
 
     If `tape` is a list, every change of z is appended to it, for the smoother.
@@ -100,7 +100,7 @@ class Uncertainty:
 
         `root` and `noise_root` are the Cholesky factors of S and of the noise's covariance.
         """
-        left, right = _condition(innovation.slope, root, noise_root)
+        left, right = _condition(innovation.sensitivity, root, noise_root)
         gain = self.factor.dot(left.T)
         whitened = solve_lower(root, innovation.residual)
         self.factor = self.factor - gain.dot(right)
@@ -124,7 +124,7 @@ class Uncertainty:
         return np.asarray(correction)
 
 
-class TwoStageUncertainty(Uncertainty):
+class TwoStageFactor(CovarianceFactor):
     """The error of a dual filter: L = [[Lp, 0], [V Lp, Lx]].
 
     Lx belongs to a state filter that takes the parameters as known, and Lp to a parameter filter.
@@ -166,8 +166,8 @@ class TwoStageUncertainty(Uncertainty):
 
     def update(self, innovation: Innovation, root: Array, noise_root: Array) -> Array:
         count = self.parameters
-        residual, slope, noise = innovation
-        by_parameters, by_state = slope[:, :count], slope[:, count:]
+        residual, sensitivity, noise = innovation
+        by_parameters, by_state = sensitivity[:, :count], sensitivity[:, count:]
 
         # The state filter. Its gain also corrects the sensitivity.
         state_root = cholesky(by_state.dot(by_state.T) + noise)

@@ -1,4 +1,4 @@
-"""Carries an error through the model with sigma points, so that no derivative is needed."""
+"""Propagates an error through the model with sigma points, so that no derivative is needed."""
 
 import math
 from collections.abc import Callable
@@ -6,58 +6,62 @@ from collections.abc import Callable
 import numpy as np
 
 from estimators.filters.constraints import FeasibleSet
-from estimators.filters.error_state import Chart
+from estimators.filters.error_state import ErrorState
 from estimators.filters.sensors import Prediction
 from estimators.filters.system import System
-from estimators.filters.uncertainty import Uncertainty
+from estimators.filters.uncertainty import CovarianceFactor
 from estimators.model import Array
 
 _SPREAD = math.sqrt(3)
 _LEAST_SPREAD = 0.05
 # Each column of the factor costs two integrations, so directions this faint are dropped.
-_FAINT = 1e-6
+_RANK_TOLERANCE = 1e-6
 
 
-class Unscented:
+class UnscentedPropagator:
     """The scaled unscented transform with alpha = 1, beta = 2 and kappa = 3 - n.
 
     It is written about the central point, where every term of the covariance is positive. The
     sigma points move closer in if they would otherwise leave the parameters' feasible set.
     """
 
-    def __init__(self, system: System, chart: Chart) -> None:
-        self._system, self._chart = system, chart
+    def __init__(self, system: System, error_state: ErrorState) -> None:
+        self._system, self._error_state = system, error_state
         self._feasible = FeasibleSet(system.problem)
 
-    def forget(self) -> None:
-        """There is no linearisation to forget."""
+    def relinearise(self) -> None:
+        """Do nothing: there is no linearisation."""
 
     def refine(
         self, time: float, point: Array, inputs: Array, prediction: Prediction, errors: Array
     ) -> Prediction:
-        """Return the prediction, which holds the outputs' curvature already."""
+        """Return the prediction, which holds the outputs' second-order terms already."""
         return prediction
 
     def predict(
-        self, time: float, duration: float, point: Array, inputs: Array, error: Uncertainty
+        self, time: float, duration: float, point: Array, inputs: Array, error: CovarianceFactor
     ) -> Array:
-        """Return the point after a step, and carry the error there."""
-        system, chart = self._system, self._chart
+        """Return the point after a step, and propagate the error there."""
+        system, error_state = self._system, self._error_state
 
         def advance(start: Array) -> Array:
             system.move_to(time, start, inputs)
             return system.advance(duration)
 
-        error.compress(_FAINT)
+        error.compress(_RANK_TOLERANCE)
         centre, others, spread = self._sample(advance, point, error.factor)
-        shift, error.factor, curvature = _moments(chart.differences(centre, others), spread)
-        noise = [curvature, chart.project(centre, system.drift(duration)[1])]
+        shift, error.factor, second_order = _moments(
+            error_state.differences(centre, others), spread
+        )
+        noise = [second_order, error_state.project(centre, system.drift(duration)[1])]
         if system.has_process_noise:
             noise.append(self._process_noise(time, duration, point, inputs, centre))
         error.add_noise(np.hstack(noise))
-        return chart.retract(centre, shift)
+        return error_state.retract(centre, shift)
 
-    def observe(self, time: float, point: Array, inputs: Array, error: Uncertainty) -> Prediction:
+    def observe(
+        self, time: float, point: Array, inputs: Array, error: CovarianceFactor
+    ) -> Prediction:
         """Return the outputs and biases at a point, and how they depend on the error."""
         system = self._system
 
@@ -65,10 +69,10 @@ class Unscented:
             system.move_to(time, where, inputs)
             return np.concatenate((system.model.outputs(), where[system.biases]))
 
-        error.compress(_FAINT)
+        error.compress(_RANK_TOLERANCE)
         centre, others, spread = self._sample(evaluate, point, error.factor)
-        shift, slope, curvature = _moments(others - centre[:, None], spread)
-        return Prediction(centre + shift, slope, curvature)
+        shift, sensitivity, second_order = _moments(others - centre[:, None], spread)
+        return Prediction(centre + shift, sensitivity, second_order)
 
     def _sample(
         self, function: Callable[[Array], Array], point: Array, factor: Array
@@ -80,44 +84,46 @@ class Unscented:
                 point[rows] + spread * column
             ):
                 spread /= 2
-        others = [function(self._chart.retract(point, spread * column)) for column in columns]
+        others = [function(self._error_state.retract(point, spread * column)) for column in columns]
         return function(point), np.array(others).T, spread
 
     def _process_noise(
         self, time: float, duration: float, point: Array, inputs: Array, end: Array
     ) -> Array:
-        """Return the effect of kicks at the two Gauss nodes of each piece of the step."""
+        """Return the effect of kicks at the two Gauss nodes of each substep of the step."""
         system = self._system
-        pieces = math.ceil(duration / (system.problem.max_step or math.inf) - 1e-6) or 1
-        nodes = (np.arange(pieces)[:, None] + 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)) / pieces
+        substeps = math.ceil(duration / (system.problem.max_step or math.inf) - 1e-6) or 1
+        nodes = (
+            np.arange(substeps)[:, None] + 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
+        ) / substeps
         effects = []
         for elapsed in nodes.ravel() * duration:
             system.move_to(time, point, inputs)
             node = system.advance(elapsed)
-            gain = system.noise_gain(self._input_slopes(time + elapsed, node, inputs))
+            gain = system.noise_gain(self._input_jacobian(time + elapsed, node, inputs))
             for kick in gain.T * math.sqrt(duration / nodes.size):
                 kicked = node.copy()
                 kicked[system.states] += kick
                 system.move_to(time + elapsed, kicked, inputs)
                 effects.append(system.advance(duration - elapsed))
-        return self._chart.differences(end, np.array(effects).T)
+        return self._error_state.differences(end, np.array(effects).T)
 
-    def _input_slopes(self, time: float, point: Array, inputs: Array) -> Array:
+    def _input_jacobian(self, time: float, point: Array, inputs: Array) -> Array:
         system = self._system
         system.move_to(time, point, inputs)
         centre = system.model.derivatives()
-        slopes = np.zeros((len(centre), len(inputs)))
+        jacobian = np.zeros((len(centre), len(inputs)))
         for place in np.flatnonzero(system.input_noise):
-            nudged = inputs.copy()
-            nudged[place] += system.input_noise[place]
-            system.move_to(time, point, nudged)
-            slopes[:, place] = (system.model.derivatives() - centre) / system.input_noise[place]
-        return slopes
+            perturbed = inputs.copy()
+            perturbed[place] += system.input_noise[place]
+            system.move_to(time, point, perturbed)
+            jacobian[:, place] = (system.model.derivatives() - centre) / system.input_noise[place]
+        return jacobian
 
 
 def _moments(differences: Array, spread: float) -> tuple[Array, Array, Array]:
     """Return the mean's shift, and the covariance's first- and second-order factors."""
     ahead, behind = np.hsplit(differences, 2)
-    bend = (ahead + behind) / (2 * spread)
-    shift = bend.sum(axis=1) / spread
-    return shift, (ahead - behind) / (2 * spread), np.column_stack((bend, shift))
+    second_order = (ahead + behind) / (2 * spread)
+    shift = second_order.sum(axis=1) / spread
+    return shift, (ahead - behind) / (2 * spread), np.column_stack((second_order, shift))

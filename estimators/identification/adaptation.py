@@ -15,7 +15,7 @@ MAX_SHRINKAGE = 0.02
 
 
 class AdaptiveLaw:
-    """The law of Slotine and Li, with e the pointing error:
+    """The law of Slotine and Li, with e the pointing error and `slope` the sliding surface's:
 
     wr = w_d + slope e,  ar = a_d + slope (w_d - w),  s = wr - w,  Y = L(ar) + S(wr) L(w)
     torque = Y b + damping J0 s,  db/dt = gain Y' s

@@ -118,9 +118,11 @@ class _Equations:
     @cached_property
     def _noise(self) -> Array:
         signals, velocities = self.signals, self.velocities(0.0)[:, None]
-        nudges = np.vstack([np.zeros_like(signals.angle_noise), np.diag(signals.angle_noise)])
-        nudged = self.method.arm.regressor(self.angles[:, None] + nudges, velocities)
-        by_angle = noise_gram(self._with_load_as_target(nudged[:, 1:] - nudged[:, :1]))
+        perturbations = np.vstack(
+            [np.zeros_like(signals.angle_noise), np.diag(signals.angle_noise)]
+        )
+        perturbed = self.method.arm.regressor(self.angles[:, None] + perturbations, velocities)
+        by_angle = noise_gram(self._with_load_as_target(perturbed[:, 1:] - perturbed[:, :1]))
         return by_angle + noise_gram(self._by_velocity * signals.velocity_noise[:, None, None])
 
     def _with_load_as_target(self, regressor: Array) -> Array:

@@ -49,8 +49,12 @@ def pulse_response(
             scaled = [model.input_names[index] in parameter.scales for index in inputs]
             change = nominal * scaled * parameter.sigma
         else:
-            nudge = 1e-3 * parameter.sigma * (np.array(model.parameter_names) == parameter.name)
-            change = (response(parameters + nudge) - response(parameters - nudge)) / 2e-3
+            perturbation = (
+                1e-3 * parameter.sigma * (np.array(model.parameter_names) == parameter.name)
+            )
+            change = (
+                response(parameters + perturbation) - response(parameters - perturbation)
+            ) / 2e-3
         sensitivities.append(change[:, measured] / noise[:, None])
     rows = [model.output_names.index(name) for name in watched]
     return PulseResponse(np.stack(sensitivities, axis=1), nominal[:, rows], step, hold)

@@ -103,10 +103,12 @@ class SmoothSignal:
         passed = np.ones_like(x)
         for corner in corners:
             passed /= 1 + (np.tan(x / 2) / np.tan(corner / 2)) ** (2 * FILTER_ORDER)
-        slope = np.sin(x)
+        differentiator = np.sin(x)
         if self._differencing == "spline":
-            slope = 5 * (10 * np.sin(x) + np.sin(2 * x)) / (33 + 26 * np.cos(x) + np.cos(2 * x))
-        power = np.mean([passed**2, (passed * slope / step) ** 2], axis=1) * band / np.pi
+            differentiator = (
+                5 * (10 * np.sin(x) + np.sin(2 * x)) / (33 + 26 * np.cos(x) + np.cos(2 * x))
+            )
+        power = np.mean([passed**2, (passed * differentiator / step) ** 2], axis=1) * band / np.pi
         return np.sqrt(power[0]) * self.samples.noise, np.sqrt(power[1]) * self.samples.noise
 
 
@@ -135,7 +137,7 @@ def noise_level(values: Array) -> Array:
 def _interpolate(time: Array, values: Array, grid: Array, degree: int) -> Array:
     """Interpolate by a spline, but by a straight line across long gaps, where it would swing."""
     step = grid[1] - grid[0]
-    # Two nearly simultaneous samples would force a steep slope out of their noise.
+    # Two nearly simultaneous samples would force a steep gradient out of their noise.
     apart = np.append(True, np.diff(time) > 0.25 * step)
     time, values = time[apart], values[apart]
     result: Array = make_interp_spline(time, values, k=1)(grid)

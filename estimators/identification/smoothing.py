@@ -69,8 +69,8 @@ def smooth(log: SlewLog, window: float) -> SmoothedMotion:
     offsets = np.arange(-reach - 1, reach + 2) * step
     kernel = np.clip(1 - (offsets / (reach * step)) ** 2, 0, None) ** 4
     kernel /= kernel.sum()
-    slope = np.convolve(kernel, [-1, 0, 1], "same") / (2 * step)
-    curvature = np.convolve(kernel, [1, -2, 1], "same") / step**2
+    to_rate = np.convolve(kernel, [-1, 0, 1], "same") / (2 * step)
+    to_acceleration = np.convolve(kernel, [1, -2, 1], "same") / step**2
     stride = max(1, round(2 * reach / SAMPLES_PER_WINDOW))
     time = grid[reach + 1 : -reach - 1 : stride]
     usable = turned.covers(time, window / 2, max(window / 16, 2.5 * step))
@@ -81,7 +81,7 @@ def smooth(log: SlewLog, window: float) -> SmoothedMotion:
 
     def load(held: Array) -> Array:
         impulse = np.cumsum(held[:-1] * np.diff(log.time)[:, None], axis=0)
-        return average(_resample(grid, log.time, np.vstack([np.zeros(3), impulse])), slope)
+        return average(_resample(grid, log.time, np.vstack([np.zeros(3), impulse])), to_rate)
 
     specific_force, accelerometer_noise = None, np.zeros(3)
     if log.specific_force is not None:
@@ -91,16 +91,16 @@ def smooth(log: SlewLog, window: float) -> SmoothedMotion:
         # A reading shows the loads of its own row, so it belongs to the middle of their hold.
         hold = np.median(np.diff(log.time))
         velocity = (np.cumsum(sensor.values, axis=0) - sensor.values / 2) * sensor.step
-        specific_force = average(_resample(grid, sensor.time + hold / 2, velocity), slope)[usable]
+        specific_force = average(_resample(grid, sensor.time + hold / 2, velocity), to_rate)[usable]
         accelerometer_noise = sensor.noise * np.linalg.norm(kernel) * np.sqrt(sensor.step / step)
     return SmoothedMotion(
         time=time[usable],
-        rate=average(turned.values, slope)[usable],
-        acceleration=average(turned.values, curvature)[usable],
+        rate=average(turned.values, to_rate)[usable],
+        acceleration=average(turned.values, to_acceleration)[usable],
         torque=load(log.torque)[usable],
         force=np.zeros((usable.sum(), 3)) if log.force is None else load(log.force)[usable],
         specific_force=specific_force,
-        noise=np.outer(np.linalg.norm([slope, curvature], axis=1), turned.noise).ravel(),
+        noise=np.outer(np.linalg.norm([to_rate, to_acceleration], axis=1), turned.noise).ravel(),
         accelerometer_noise=accelerometer_noise,
         spread=float(kernel @ offsets**2),
     )

@@ -110,7 +110,7 @@ class _Search:
                 for limit in problem.limits.joints.T * LIMIT_SHARE
             ]
         )
-        self._nudges = 1e-6 * np.eye(2 * joints)
+        self._perturbations = 1e-6 * np.eye(2 * joints)
 
     def optimised(self, start: Array) -> FourierTrajectory:
         usage = np.abs(self._usage @ start[..., None]).max(axis=1)
@@ -139,11 +139,11 @@ class _Search:
         motion = np.hstack([self._angles @ variables.T, self._rates @ variables.T])
         regressor = self._problem.regressor(*np.hsplit(motion, 2))
         cost, by_regressor = design_cost(regressor)
-        # A sample's rows depend on that sample alone, so one nudge serves all samples at once.
-        nudged = (motion + self._nudges[:, None]).reshape(-1, motion.shape[1])
-        change = self._problem.regressor(*np.hsplit(nudged, 2)).reshape(-1, *regressor.shape)
+        # A sample's rows depend on that sample alone, so one perturbation serves all samples.
+        perturbed = (motion + self._perturbations[:, None]).reshape(-1, motion.shape[1])
+        change = self._problem.regressor(*np.hsplit(perturbed, 2)).reshape(-1, *regressor.shape)
         by_angle, by_rate = np.split(np.einsum("knap,nap->kn", change - regressor, by_regressor), 2)
-        gradient = (by_angle @ self._angles + by_rate @ self._rates) / self._nudges[0, 0]
+        gradient = (by_angle @ self._angles + by_rate @ self._rates) / self._perturbations[0, 0]
         return cost, gradient.ravel()
 
     def _gaps(self, angles: Array) -> Array:
@@ -155,9 +155,11 @@ class _Search:
 
     def _clearance_jacobian(self, flat: Array) -> Array:
         angles, joints = self._angles @ flat.reshape(self.shape).T, self.shape[0]
-        nudges = self._nudges[:joints, None, :joints]
-        slopes = (self._gaps(angles + nudges) - self._gaps(angles)) / self._nudges[0, 0]
-        return np.asarray(slopes.T[:, :, None] * self._angles[:, None]).reshape(len(angles), -1)
+        perturbations = self._perturbations[:joints, None, :joints]
+        jacobian = (self._gaps(angles + perturbations) - self._gaps(angles)) / self._perturbations[
+            0, 0
+        ]
+        return np.asarray(jacobian.T[:, :, None] * self._angles[:, None]).reshape(len(angles), -1)
 
 
 def _binding_rows(rows: Array) -> Array:
