@@ -28,8 +28,7 @@ from pysim.cosim.master import AlgebraicLoopError, Master, Recording
 from pysim.cosim.sensors import gyro, star_tracker, white_noise_sensor
 from pysim.kinds.registry import load_scenario
 from pysim.kinds.running import estimate, run
-from pysim.results.result import Result
-from pysim.results.storage import load_result
+from pysim.results.result import Result, load_result
 from pysim.scenario.files import builtin_scenarios, write_scenario
 from pysim.scenario.schema import Scenario
 from pysim.studies.bound import bound

@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -46,13 +46,10 @@ def run(
     failure in mid-run, the result holds what was computed, and `partial` says why.
     """
     chosen = with_options(scenario, seed=seed, estimator=estimator, backend=backend)
-    if out is not None:
-        check_folder(out, overwrite=overwrite)
-    actual, drawn = dispersed(chosen, chosen.seed)
-    kind = kind_module(chosen.kind)
-    with interrupts_between_steps(progress) as report, threadpool_limits(1, user_api="blas"):
+    with computing(progress, out, overwrite=overwrite) as report:
+        actual, drawn = dispersed(chosen, chosen.seed)
         with _naming(chosen):
-            result = kind.simulate(actual, seed=chosen.seed, progress=report)
+            result = kind_module(chosen.kind).simulate(actual, seed=chosen.seed, progress=report)
         record: dict[str, Any] = {"seed": chosen.seed, **({"dispersed": drawn} if drawn else {})}
         return finished(result, chosen, record, title=chosen.origin, out=out, overwrite=overwrite)
 
@@ -77,12 +74,24 @@ def estimate(
         raise ScenarioError(
             f"{chosen.origin}: a scenario of kind '{chosen.kind}' cannot be run on a log"
         )
-    if out is not None:
-        check_folder(out, overwrite=overwrite)
-    with interrupts_between_steps(progress) as report, threadpool_limits(1, user_api="blas"):
+    with computing(progress, out, overwrite=overwrite) as report:
         result = from_log(chosen, Path(log), progress=report)
         record = {"seed": None, "log": Path(log).absolute()}
         return finished(result, chosen, record, title=Path(log).name, out=out, overwrite=overwrite)
+
+
+@contextmanager
+def computing(
+    progress: Progress | None, out: Folder | None, *, overwrite: bool, also: Iterable[str] = ()
+) -> Iterator[Progress]:
+    """Check the folder before any work, and yield the progress function that delivers Ctrl-C.
+
+    BLAS gets one thread: on matrices this small, more only slow it down.
+    """
+    if out is not None:
+        check_folder(out, overwrite=overwrite, also=also)
+    with interrupts_between_steps(progress) as report, threadpool_limits(1, user_api="blas"):
+        yield report
 
 
 @contextmanager
@@ -116,7 +125,7 @@ def with_options(
 
 def finished(
     result: Result,
-    scenario: Scenario,
+    scenario: Scenario | None,
     record: dict[str, Any],
     *,
     title: str,
@@ -124,7 +133,8 @@ def finished(
     overwrite: bool,
 ) -> Result:
     """Add what is needed to repeat a result, and save it if there is a folder."""
-    summary = {**result.summary, "kind": scenario.kind, **record, "versions": versions()}
+    kind = {} if scenario is None else {"kind": scenario.kind}
+    summary = {**result.summary, **kind, **record, "versions": versions()}
     result = replace(result, summary=summary, title=result.title or title, scenario=scenario)
     result.summary = plain(full_summary(result, Path(out or ".")))
     if out is not None:

@@ -88,6 +88,30 @@ class Plot:
         return re.sub(r"[^A-Za-z0-9_-]+", "_", self.name).strip("_")[:100] or "plot"
 
 
+def labelled(name: str, unit: str | None) -> str:
+    """Return an axis label such as "mass (kg)"."""
+    return f"{name} ({unit})" if unit and unit != "1" else name
+
+
+def components(
+    ylabel: str,
+    x: ArrayLike,
+    rows: NDArray[np.float64],
+    labels: Sequence[str] = "xyz",
+    *,
+    style: Style = "line",
+    guides: Sequence[Guide] = (),
+) -> Axes:
+    """Plot each column of `rows`."""
+    curves = zip(labels, rows.T, strict=True)
+    return Axes(ylabel, [Series(name, x, y, style=style) for name, y in curves], guides=guides)
+
+
+def by_joint(ylabel: str, x: ArrayLike, rows: NDArray[np.float64]) -> Axes:
+    """Plot the columns of `rows` as "joint 1", "joint 2"..."""
+    return components(ylabel, x, rows, [f"joint {n + 1}" for n in range(rows.shape[1])])
+
+
 def histogram(label: str, values: ArrayLike, *, density: bool = False) -> Series:
     """Bin the finite `values` into bars, of counts or of probability density."""
     finite: NDArray[np.float64] = np.asarray(values, dtype=float).ravel()

@@ -1,29 +1,28 @@
 """The result of a run of any kind."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from postcapture.errors import suggestion
-from pysim.results.plots import Plot
-from pysim.results.scene import Scene
-from pysim.results.verdict import Check, Quantity, Table
+from postcapture.errors import PostcaptureError, suggestion
+from pysim.results.contents import Columns, Contents
+from pysim.results.display import as_html, as_text
+from pysim.results.formats import read_csv, read_json
+from pysim.results.storage import SUMMARY, listed_files, save_result
+from pysim.results.verdict import Check, Quantity
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pysim.scenario.schema import Scenario
-
-Columns = dict[str, NDArray[Any]]
+__all__ = ["Columns", "Result", "columns_of", "load_result", "tabulated"]
 
 
 @dataclass(repr=False, eq=False)
-class Result:
+class Result(Contents):
     """Time histories and their summary. `result["q[1]"]` is a column, `result["q"]` all four.
 
     Attributes:
@@ -47,25 +46,6 @@ class Result:
         folder: Where the result was saved, or loaded from.
     """
 
-    columns: Columns
-    summary: dict[str, Any]
-    _: KW_ONLY
-    title: str = ""
-    units: Mapping[str, str] = field(default_factory=dict)
-    headline: str = ""
-    quantities: Sequence[Quantity] = ()
-    checks: Sequence[Check] = ()
-    warnings: Sequence[str] = ()
-    partial: str | None = None
-    plots: Sequence[Plot] = ()
-    report_plots: Sequence[Plot] = ()
-    tables: Sequence[Table] = ()
-    scene: Scene | None = None
-    log: Columns | None = None
-    attachments: Mapping[str, str | Columns] = field(default_factory=dict)
-    scenario: "Scenario | None" = None
-    folder: Path | None = None
-
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name in self.columns:
             return self.columns[name]
@@ -82,20 +62,44 @@ class Result:
 
     def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write results.csv, summary.json, the plots and report.html into a folder."""
-        from pysim.results.storage import save_result
-
         self.folder = save_result(self, out, overwrite=overwrite)
         return self.folder
 
     def __repr__(self) -> str:
-        from pysim.results.display import as_text
-
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        from pysim.results.display import as_html
-
         return as_html(self)
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Load what `run`, `estimate` or `campaign` saved, given the folder or its summary.json."""
+    folder = Path(path).parent if Path(path).name == SUMMARY else Path(path)
+    if not (folder / SUMMARY).is_file():
+        raise PostcaptureError(f"{folder} holds no results: it has no {SUMMARY}")
+    summary = read_json(folder / SUMMARY)
+    columns, log = read_csv(folder / "results.csv"), folder / "log.csv"
+    try:
+        return Result(
+            columns,
+            summary,
+            title=summary["title"],
+            units=summary["units"],
+            headline=summary["headline"],
+            quantities=[
+                Quantity(**{**entry, "value": "none" if entry["value"] is None else entry["value"]})
+                for entry in summary["quantities"]
+            ],
+            checks=[Check(**entry) for entry in summary["checks"]],
+            warnings=summary["warnings"],
+            partial=summary["partial_reason"],
+            log=read_csv(log) if log in listed_files(folder) else None,
+            folder=folder,
+        )
+    except (KeyError, TypeError) as error:
+        raise PostcaptureError(
+            f"{folder / SUMMARY}: not the summary of a run, an estimate or a campaign ({error})"
+        ) from error
 
 
 def columns_of(name: str, values: ArrayLike) -> Columns:
@@ -104,6 +108,17 @@ def columns_of(name: str, values: ArrayLike) -> Columns:
     if table.ndim == 1:
         return {name: table}
     return {f"{name}[{index + 1}]": column for index, column in enumerate(table.T)}
+
+
+def tabulated(**signals: tuple[ArrayLike, str]) -> tuple[Columns, dict[str, str]]:
+    """Return the columns and their units, given each signal's values and unit."""
+    columns: Columns = {}
+    units: dict[str, str] = {}
+    for name, (values, unit) in signals.items():
+        own = columns_of(name, values)
+        columns |= own
+        units |= dict.fromkeys(own, unit)
+    return columns, units
 
 
 def _is_element(key: str, name: str) -> bool:

@@ -7,19 +7,17 @@ from typing import Any
 
 from fmus.atomic import write_text
 from postcapture.errors import PostcaptureError
-from pysim.results.display import all_warnings, verdict_of
+from pysim.results.contents import Columns, Contents, verdict_of
 from pysim.results.folder import check_folder
-from pysim.results.formats import plain, read_csv, read_json, write_csv, write_json
+from pysim.results.formats import plain, read_json, write_csv, write_json
 from pysim.results.plots import unique_stems
 from pysim.results.report import write_pngs, write_report
-from pysim.results.result import Columns, Result
-from pysim.results.verdict import Check, Quantity
 from pysim.scenario.files import portable_table, scenario_text, with_paths
 
 SUMMARY = "summary.json"
 
 
-def save_result(result: Result, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+def save_result(result: Contents, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
     """Write the numbers first and the pictures last, so that a failure costs the least."""
     folder = check_folder(out, overwrite=overwrite, also=result.attachments)
     contents: dict[str, str | Columns] = {"results.csv": result.columns, **result.attachments}
@@ -53,24 +51,23 @@ def save_result(result: Result, out: str | os.PathLike[str], *, overwrite: bool 
         folder / "report.html",
         title=result.title,
         subtitle=result.scenario.description if result.scenario else "",
-        verdict=verdict_of(result),
+        verdict=verdict_of(result, estimates=True),
         plots=[*result.plots, *result.report_plots],
         tables=result.tables,
         scene=result.scene,
         summary=plain(summary),
-        partial=result.partial,
     )
     return folder
 
 
-def full_summary(result: Result, folder: Path) -> dict[str, Any]:
+def full_summary(result: Contents, folder: Path) -> dict[str, Any]:
     """Return the summary with the result's other findings, as summary.json holds it."""
     summary = {
         "title": result.title,
         "headline": result.headline,
         "partial": result.partial is not None,
         "partial_reason": result.partial,
-        "warnings": all_warnings(result),
+        "warnings": verdict_of(result).all_warnings,
     }
     summary |= {key: value for key, value in result.summary.items() if key not in summary}
     summary["quantities"] = [asdict(quantity) for quantity in result.quantities]
@@ -78,36 +75,6 @@ def full_summary(result: Result, folder: Path) -> dict[str, Any]:
     if result.scenario is not None:
         summary["scenario"] = portable_table(result.scenario, folder)
     return summary
-
-
-def load_result(path: str | os.PathLike[str]) -> Result:
-    """Load what `run`, `estimate` or `campaign` saved, given the folder or its summary.json."""
-    folder = Path(path).parent if Path(path).name == SUMMARY else Path(path)
-    if not (folder / SUMMARY).is_file():
-        raise PostcaptureError(f"{folder} holds no results: it has no {SUMMARY}")
-    summary = read_json(folder / SUMMARY)
-    columns, log = read_csv(folder / "results.csv"), folder / "log.csv"
-    try:
-        return Result(
-            columns,
-            summary,
-            title=summary["title"],
-            units=summary["units"],
-            headline=summary["headline"],
-            quantities=[
-                Quantity(**{**entry, "value": "none" if entry["value"] is None else entry["value"]})
-                for entry in summary["quantities"]
-            ],
-            checks=[Check(**entry) for entry in summary["checks"]],
-            warnings=summary["warnings"],
-            partial=summary["partial_reason"],
-            log=read_csv(log) if log in listed_files(folder) else None,
-            folder=folder,
-        )
-    except (KeyError, TypeError) as error:
-        raise PostcaptureError(
-            f"{folder / SUMMARY}: not the summary of a run, an estimate or a campaign ({error})"
-        ) from error
 
 
 def listed_files(folder: Path) -> list[Path]:
@@ -121,7 +88,7 @@ def listed_files(folder: Path) -> list[Path]:
     return [path for name in names if (path := folder / Path(str(name)).name).is_file()]
 
 
-def _sources(result: Result) -> set[Path]:
+def _sources(result: Contents) -> set[Path]:
     """Return the log, other inputs, the scenario file and the files that the scenario names."""
     named = [result.summary.get("log"), *result.summary.get("input_files", ())]
     paths = [Path(path) for path in named if isinstance(path, str | Path)]

@@ -14,10 +14,9 @@ from pysim.kinds.estimation.estimator import EstimatorSetup, estimator_setup
 from pysim.kinds.estimation.plant import commanded_inputs, prepare_plant, scheduled_samples
 from pysim.kinds.estimation.schema import EstimationScenario
 from pysim.kinds.running import Folder, finished, with_options
-from pysim.results.display import labelled
 from pysim.results.folder import check_folder
 from pysim.results.partial import Progress
-from pysim.results.plots import Axes, Plot, Series
+from pysim.results.plots import Axes, Plot, Series, labelled
 from pysim.results.result import Result
 from pysim.results.verdict import Quantity
 from pysim.scenario.files import DEFAULT_SCENARIO, ScenarioLike

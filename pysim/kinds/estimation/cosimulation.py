@@ -12,8 +12,8 @@ from pysim.cosim.estimator import EstimatorBlock
 from pysim.cosim.master import Master, Recording
 from pysim.kinds.camera import film
 from pysim.kinds.estimation.estimator import EstimatorSetup
-from pysim.kinds.estimation.findings import estimation_result, measurement_columns
 from pysim.kinds.estimation.plant import Plant, add_sensors
+from pysim.kinds.estimation.result import estimation_result, measurement_columns
 from pysim.kinds.estimation.schema import ObservedPlant
 from pysim.kinds.estimation.variables import scalars
 from pysim.results.result import Columns, Result

@@ -7,8 +7,8 @@ import numpy as np
 from pysim.cosim.blocks import Schedule
 from pysim.kinds.estimation.cosimulation import Cosimulation
 from pysim.kinds.estimation.estimator import estimator_setup
-from pysim.kinds.estimation.findings import estimation_result, measurement_columns
 from pysim.kinds.estimation.plant import commanded_inputs, prepare_plant
+from pysim.kinds.estimation.result import estimation_result, measurement_columns
 from pysim.kinds.estimation.schema import EstimationScenario
 from pysim.kinds.estimation.telemetry import read_telemetry
 from pysim.results.partial import Progress, keep_partial

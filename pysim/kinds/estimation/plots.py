@@ -8,10 +8,10 @@ from estimators.history import History
 from estimators.model import Array
 from pysim.kinds.estimation.estimator import EstimatorSetup
 from pysim.kinds.estimation.variables import numbered
-from pysim.results.display import labelled
-from pysim.results.plots import Axes, Plot, Series, Style
+from pysim.results.plots import Axes, Plot, Series, Style, labelled
 from pysim.results.result import Columns
 
+# More than these cannot be read in one figure; results.csv has the rest.
 MAX_PANELS = 24
 MAX_CURVES = 12
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from fmus.atomic import atomic_path
 from postcapture.errors import PostcaptureError
+from pysim.results import numbers
 from pysim.results.plots import Plot
-from pysim.results.report import numbers
 from pysim.results.report.payload import plot_payload, scene_payload
 from pysim.results.scene import Scene
 from pysim.results.verdict import Quantity, Table, Verdict
@@ -36,9 +36,8 @@ def write_report(
     tables: Sequence[Table] = (),
     scene: Scene | None = None,
     summary: Mapping[str, object] | None = None,
-    partial: str | None = None,
 ) -> None:
-    """Write the report atomically. `partial` says why the run stopped early, if it did."""
+    """Write the report atomically."""
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
     environment = Environment(
@@ -54,8 +53,6 @@ def write_report(
         title=title,
         subtitle=subtitle,
         verdict=verdict,
-        status=_status(verdict, partial),
-        partial=partial,
         cards=cards,
         tables=tables,
         most_rows=MOST_TABLE_ROWS,
@@ -89,18 +86,8 @@ def _jsonable(value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-def _status(verdict: Verdict, partial: str | None) -> tuple[str, str]:
-    """The badge's kind and words. A result that nothing checked is not called passed."""
-    made = [bool(check.passed) for check in verdict.checks if check.passed is not None]
-    if not all(made):
-        return "failed", f"{made.count(False)} of {len(made)} checks failed"
-    if partial is not None:
-        return "caution", "Partial result"
-    if verdict.warnings:
-        return "caution", "See the warnings" if len(verdict.warnings) > 1 else "See the warning"
-    if made:
-        return "passed", "All checks passed"
-    return "neutral", "Finished"
+def _rounded(value: float, sigma: float | None) -> str:
+    return numbers.ABSENT if math.isnan(value) else numbers.typeset(numbers.to_sigma(value, sigma))
 
 
 def _card(quantity: Quantity) -> dict[str, Any]:
@@ -108,18 +95,18 @@ def _card(quantity: Quantity) -> dict[str, Any]:
     card: dict[str, Any] = dict.fromkeys(("unit", "sigma", "truth", "error", "sigmas"), "")
     card.update(label=quantity.label, value=numbers.plain(value), gauge=None, outside=False)
     if truth is not None:
-        card["truth"] = numbers.to_sigma(truth, sigma)
+        card["truth"] = _rounded(truth, sigma)
     if not isinstance(value, Real):
         return card
-    card.update(value=numbers.to_sigma(value, sigma), unit=quantity.unit)
+    card.update(value=_rounded(value, sigma), unit=quantity.unit)
     if sigma is not None:
-        card["sigma"] = numbers.to_sigma(sigma, sigma)
+        card["sigma"] = _rounded(sigma, sigma)
     if truth is not None:
         error = float(value) - truth
-        card["error"] = numbers.to_sigma(error, sigma)
+        card["error"] = _rounded(error, sigma)
         if sigma is not None and sigma > 0 and math.isfinite(error / sigma):
             distance = error / sigma
-            card["sigmas"] = numbers.to_sigma(abs(distance), max(1.0, abs(distance) / 10))
+            card["sigmas"] = _rounded(abs(distance), max(1.0, abs(distance) / 10))
             card["gauge"] = round(50 + 50 * float(np.clip(distance / GAUGE_SIGMAS, -1, 1)), 1)
             card["outside"] = abs(distance) > 3
     return card

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.model import Array
-from pysim.results.display import labelled
-from pysim.results.plots import Axes, Plot, Series, histogram
+from pysim.results.plots import Axes, Plot, Series, histogram, labelled
 from pysim.results.result import Result
 from pysim.results.verdict import Check, Quantity, Table
 from pysim.studies.campaign import statistics

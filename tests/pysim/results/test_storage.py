@@ -10,8 +10,7 @@ from pysim.kinds.registry import load_scenario
 from pysim.kinds.running import run
 from pysim.results import formats
 from pysim.results.plots import Axes, Plot, Series
-from pysim.results.result import Result, columns_of
-from pysim.results.storage import load_result
+from pysim.results.result import Result, columns_of, load_result
 from pysim.results.verdict import Check, Quantity
 
 VERSION_1 = Path(__file__).parents[2] / "data" / "version1"

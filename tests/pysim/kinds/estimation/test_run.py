@@ -11,7 +11,7 @@ from pysim.cli import main
 from pysim.kinds.estimation.estimator import estimator_setup
 from pysim.kinds.registry import load_scenario
 from pysim.kinds.running import estimate, run
-from pysim.results.storage import load_result
+from pysim.results.result import load_result
 from pysim.scenario.files import write_scenario
 from tests.pysim.scenario.oscillator import write_oscillator
 

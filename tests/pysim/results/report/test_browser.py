@@ -124,7 +124,11 @@ def test_plots_are_drawn_and_answer_the_mouse(show):
 
 
 def test_degenerate_plots_raise_no_error(show):
-    page = show(plots=[degenerate_plot()], scene=hinged_scene(frames=1), partial="at once")
+    page = show(
+        plots=[degenerate_plot()],
+        scene=hinged_scene(frames=1),
+        verdict=Verdict("h", partial="at once"),
+    )
     assert page.locator(".js-plotly-plot").count() == 17
     assert page.locator(".annotation-text", has_text="no data").count() >= 5
     assert page.locator("#exaggeration").is_hidden()
@@ -134,6 +138,7 @@ def test_names_stay_text(show):
     name = '</script><!--<img src=x onerror="ran=1"><a href="#a">b</a><b>&amp;%{y}$x$'
     verdict = Verdict(
         name,
+        partial=name,
         quantities=[Quantity(name, 1.0, name), Quantity(name, name)],
         checks=[Check(name, False, name)],
         warnings=[name],
@@ -142,7 +147,6 @@ def test_names_stay_text(show):
         title=name,
         subtitle=name,
         verdict=verdict,
-        partial=name,
         plots=[plot_named(name)],
         tables=[Table(name, [name], [[name]], caption=name)],
         scene=hinged_scene([name, name]),

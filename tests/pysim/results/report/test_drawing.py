@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pysim.results.plots import Axes, Plot, Series, histogram
-from pysim.results.report import drawing, numbers, thinning
+from pysim.results.report import drawing, thinning
 
 TIME = np.linspace(0, 100, 50_001)
 
@@ -79,21 +79,3 @@ def test_series_of_unequal_lengths_is_refused():
         Series("m", [0, 1], [0])
     with pytest.raises(ValueError, match="'m': sigma"):
         Series("m", [0, 1], [0, 1], sigma=[1, 2, 3])
-
-
-@pytest.mark.parametrize(
-    ("value", "sigma", "text"),
-    [
-        (7924.4321, 2.44, "7924.4"),
-        (124826.0, 2900, "124800"),
-        (0.99951, 0.0996, "1.00"),
-        (-0.00001, 0.5, "0.00"),
-        (1.23456e-9, 2e-12, "1.2346e-9"),
-        (7928.3, None, "7928"),
-        (0.0017436, 0.0, "0.001744"),
-        (1e300, 1.0, "1e300"),
-        (np.inf, np.nan, "inf"),
-    ],
-)
-def test_numbers_are_rounded_by_their_sigma(value, sigma, text):
-    assert numbers.to_sigma(value, sigma) == text.replace("-", numbers.MINUS)

@@ -32,7 +32,7 @@ def texts(root, class_name):
     ],
 )
 def test_badge_never_flatters(tmp_path, checks, warnings, partial, badge):
-    root = page(tmp_path, Verdict("h", checks=checks, warnings=warnings), partial=partial)
+    root = page(tmp_path, Verdict("h", checks=checks, warnings=warnings, partial=partial))
     assert texts(root, "badge") == [badge]
     assert ("Stopped early. Ctrl-C" in texts(root, "warning")) == (partial is not None)
 

@@ -11,7 +11,7 @@ from postcapture.errors import PostcaptureError
 from pysim.cli import main
 from pysim.kinds.registry import load_scenario
 from pysim.kinds.running import run
-from pysim.results.storage import load_result
+from pysim.results.result import load_result
 from pysim.studies.campaign import worker
 from pysim.studies.campaign.bundle import pack
 from pysim.studies.campaign.driver import campaign

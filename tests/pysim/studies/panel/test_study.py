@@ -11,7 +11,7 @@ from postcapture.errors import PostcaptureError
 from pysim.cli import main
 from pysim.kinds.registry import load_scenario
 from pysim.kinds.running import run
-from pysim.results.storage import load_result
+from pysim.results.result import load_result
 from pysim.scenario.models import prepare_model
 from pysim.studies.panel.study import fit_panel
 from tests.pysim.studies.panel.oracles import (

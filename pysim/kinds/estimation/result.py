@@ -14,7 +14,7 @@ from estimators.quaternions import attitude_error
 from pysim.kinds.estimation import plots
 from pysim.kinds.estimation.estimator import EstimatorSetup
 from pysim.kinds.estimation.variables import numbered
-from pysim.kinds.estimation.verdict import judged
+from pysim.kinds.estimation.verdict import estimation_verdict
 from pysim.results.result import Columns, Result, columns_of
 
 
@@ -35,15 +35,17 @@ def estimation_result(
         entry["unit"] = units.get(name, "")
     columns = signals | _estimate_columns(history) | _attitude_columns(history, truth or {})
     units = {key: unit for key in columns if (unit := units.get(key, units.get(_subject(key))))}
-    result = Result(
+    duration = signals["time"][-1] - signals["time"][0]
+    verdict = estimation_verdict(summary, duration, error=error, on_log=truth is None)
+    verdict.warn(*notes)
+    return Result(
         columns,
         summary,
         units=units,
-        warnings=notes,
         plots=list(plots.main_plots(history, columns, truth or {}, units)),
         report_plots=list(plots.detail_plots(setup, history, columns, truth or {}, units)),
+        **vars(verdict),
     )
-    return judged(result, error=error, on_log=truth is None)
 
 
 def measurement_columns(problem: Problem, measurements: Array) -> Columns:
