@@ -9,6 +9,8 @@ Array = NDArray[np.float64]
 Places = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+TINY = 1e-300  # near the least double: it keeps a division finite, and changes no other sum
+
 
 class Model(Protocol):
     """A system dx/dt = f(t, x, u, p), y = h(t, x, u, p), held at one operating point.

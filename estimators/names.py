@@ -8,6 +8,9 @@ import numpy as np
 from estimators.model import Array, Model
 from postcapture.errors import PostcaptureError, suggestion
 
+_OFFSET = 1e-4  # choice: unequal offsets tell states apart, small ones keep the model valid
+_EQUAL = 1e-13  # relative: 450 rounding errors, and far less than two offsets differ
+
 
 def index_of(name: str, names: Sequence[str], what: str) -> int:
     """Return the position of a name, or say that the model has no such `what`."""
@@ -33,12 +36,11 @@ def fill(values: Array, table: Mapping[str, float], places: Mapping[str, int], w
 def state_places(model: Model, parameters: Array) -> dict[str, int]:
     """Return each state's position, under its own name and that of any output that equals it."""
     start = model.initial_state()
-    # Unequal offsets tell the states apart; small ones keep the model where it is valid.
-    probe = start + 1e-4 * (1 + np.abs(start)) * np.sqrt(np.linspace(1, 2, len(start)))
+    probe = start + _OFFSET * (1 + np.abs(start)) * np.sqrt(np.linspace(1, 2, len(start)))
     model.set_point(0.0, probe, model.initial_inputs(), parameters)
     places = {name: place for place, name in enumerate(model.state_names)}
     for name, value in zip(model.output_names, model.outputs(), strict=True):
-        equal = np.flatnonzero(np.abs(probe - value) <= 1e-13 * np.abs(probe))
+        equal = np.flatnonzero(np.abs(probe - value) <= _EQUAL * np.abs(probe))
         if equal.size == 1:
             places.setdefault(name, int(equal[0]))
     return places

@@ -132,7 +132,7 @@ class Attitude:
         _require(len(self.states) == 4, "The attitude needs four states: x, y, z, w.")
         _require(len(self.rate) in (0, 3), "The attitude's rate needs three outputs.")
         _require_spread(self.sigma, "The attitude's sigma")
-        if self.value is not None:
+        if self.value is not None:  # Rounding four entries to two decimals errs by 0.01 at most.
             _require(
                 len(self.value) == 4 and abs(math.hypot(*self.value) - 1) < 0.05,
                 f"The attitude's value {list(self.value)} is not a unit quaternion.",
@@ -147,8 +147,8 @@ class Gate:
     that it is itself wrong, widens its covariance and follows the sensor again. That is reported.
     """
 
-    probability: float = 1e-6
-    patience: int = 50
+    probability: float = 1e-6  # at 10 Hz, one sound sample is lost in 28 hours
+    patience: int = 50  # choice: more outlasts longer bursts, fewer ends a lock-out sooner
 
     def __post_init__(self) -> None:
         _require(0 < self.probability < 1, "The gate's probability must lie between 0 and 1.")

@@ -12,7 +12,7 @@ from estimators.model import Array
 from estimators.problem import Problem
 from postcapture.errors import PostcaptureError
 
-_HUGE = 1e100
+_HUGE = 1e100  # its square, even over a variance of 1e-100, is below the largest double, 2e308
 
 
 class Estimator(Protocol):

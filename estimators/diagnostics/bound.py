@@ -12,11 +12,12 @@ from estimators.filters.sensors import Prediction
 from estimators.filters.system import System
 from estimators.filters.uncertainty import Innovation
 from estimators.history import History
-from estimators.model import Array, Model
+from estimators.model import TINY, Array, Model
 from estimators.problem import Attitude, Problem
 
 # Information below this, in units of the prior's, cannot be told from numerical error.
-_NO_INFORMATION = 1e-6
+_NO_INFORMATION = 1e-6  # choice: some 300 times the error of one step's transition
+_INVOLVED = 0.01  # choice: a smaller share of a blind direction counts as numerical error too
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,16 +98,20 @@ def _summarise(problem: Problem, motion: History) -> Bound:
     priors = np.array([np.hypot(p.sigma, p.random_walk * np.sqrt(elapsed)) for p in wanted])
     covariance = motion.parameter_covariance[np.ix_(places, places)]
     variances, directions = np.linalg.eigh(covariance / np.outer(priors, priors))
-    information = 1 / np.maximum(variances, 1e-300) - 1
+    information = 1 / np.maximum(variances, TINY) - 1
     blind = information < _NO_INFORMATION
     sigmas = priors * np.sqrt(directions[:, ~blind] ** 2 @ (1 / information[~blind]))
-    sigmas[np.linalg.norm(directions[:, blind], axis=1) > 0.01] = np.inf
+    sigmas[np.linalg.norm(directions[:, blind], axis=1) > _INVOLVED] = np.inf
     return Bound(
         sigma=dict(zip(names, sigmas.tolist(), strict=True)),
         sigma_with_prior=dict(zip(names, np.sqrt(covariance.diagonal()).tolist(), strict=True)),
         covariance=covariance,
         blind_directions=tuple(
-            {name: weight for name, weight in zip(names, row, strict=True) if abs(weight) > 0.01}
+            {
+                name: weight
+                for name, weight in zip(names, row, strict=True)
+                if abs(weight) > _INVOLVED
+            }
             for row in _simplest_basis(directions[:, blind].T).tolist()
         ),
         motion=motion,

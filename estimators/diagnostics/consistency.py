@@ -12,10 +12,14 @@ from estimators.history import History
 from estimators.model import Array, Mask, Places
 from estimators.problem import Parameter
 
-# The chance that each of the four statistical tests blames a healthy filter in one run.
+# Choice: the chance that each of the four statistical tests blames a healthy filter, which makes
+# one run in 800 in all. A smaller one misses more wrong models.
 FALSE_ALARM = 3e-4
-FEWEST_SAMPLES = 20
-_MOST_REJECTED = 0.25
+FEWEST_SAMPLES = 20  # choice: they give 5 lags and 11 frequencies; fewer can show no pattern
+_MOST_REJECTED = 0.25  # choice: more forgives a worse sensor, but also a filter that is half lost
+_INFORMED = 0.95  # of the prior's sigma; taking the prior out then magnifies errors tenfold at most
+_CHECKPOINTS = 40  # choice: spaced by equal ratios, as a sigma falls; more dilute the test's power
+_INVOLVED = 0.1  # choice: an inertia entry with a smaller gradient is not blamed for the limit
 
 
 def used_channels(history: History) -> Mask:
@@ -90,7 +94,7 @@ def _constant_parameters(history: History) -> list[Parameter]:
 
 def _without_prior(history: History, parameter: Parameter, rows: Places) -> tuple[Array, ...]:
     """Return the times, values and sigmas that the data alone give, where they give any."""
-    rows = rows[history.sigma(parameter.name)[rows] < 0.95 * parameter.sigma]
+    rows = rows[history.sigma(parameter.name)[rows] < _INFORMED * parameter.sigma]
     values, sigmas = history.value(parameter.name)[rows], history.sigma(parameter.name)[rows]
     share = 1 - (sigmas / parameter.sigma) ** 2
     values = parameter.value + (values - parameter.value) / share
@@ -99,7 +103,7 @@ def _without_prior(history: History, parameter: Parameter, rows: Places) -> tupl
 
 def _wandering_parameters(history: History) -> Iterator[str]:
     """A sound estimate never moves much further than its earlier sigma allowed."""
-    rows = np.unique(np.geomspace(1, len(history.time), 40).round().astype(int)) - 1
+    rows = np.unique(np.geomspace(1, len(history.time), _CHECKPOINTS).round().astype(int)) - 1
     constant = _constant_parameters(history)
     for parameter in constant:
         times, values, sigmas = _without_prior(history, parameter, rows)
@@ -155,7 +159,7 @@ def limits_reached(history: History) -> dict[str, str]:
     pairs = zip(feasible.inertia_clearances(final), feasible.inertia_clearances(prior), strict=True)
     for (clearance, gradient), (at_first, _) in pairs:
         if is_pressed(clearance, at_first, float(gradient @ covariance @ gradient)):
-            for place in np.flatnonzero(np.abs(gradient) > 0.1).tolist():
+            for place in np.flatnonzero(np.abs(gradient) > _INVOLVED).tolist():
                 reached[parameters[place].name] = "the limit of a physically possible inertia"
     for place, parameter in enumerate(parameters):
         for side, bound in (("lower", parameter.lower), ("upper", parameter.upper)):

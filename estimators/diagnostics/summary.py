@@ -10,7 +10,8 @@ from estimators.history import History
 from estimators.model import Array, Mask
 from estimators.quaternions import attitude_error
 
-# A parameter whose sigma is still this much of the prior's was not observed.
+# A parameter whose sigma is still this much of the prior's was not observed: the data hold
+# 1 / 0.99^2 - 1 = 2% of the prior's information. The level is a choice.
 UNOBSERVED = 0.99
 
 

@@ -7,7 +7,7 @@ from scipy.special import bdtrc, chdtrc
 
 from estimators.model import Array
 
-_MOST_LAGS = 250
+_MOST_LAGS = 250  # choice: 12 are then expected outside the band; more dilute a short correlation
 
 
 def autocorrelation(samples: Array) -> Array:
@@ -24,6 +24,7 @@ def anderson(samples: Array) -> tuple[float, float]:
     healthy filters.
     """
     correlation = autocorrelation(samples)
+    # Lag k sums N - k products over N, and 95% of a normal variable lie within 1.96 sigma.
     band = 1.96 * np.sqrt(len(samples) - np.arange(1, len(correlation) + 1)) / len(samples)
     outside = int(np.count_nonzero(np.abs(correlation) > band))
     chance = float(bdtrc(outside - 1, len(correlation), 0.05)) if outside else 1.0

@@ -16,11 +16,12 @@ _SECOND_MOMENTS[range(3), range(3), :3] = 0.5 - np.eye(3)
 _SECOND_MOMENTS[[0, 0, 1], [1, 2, 2], [3, 4, 5]] = -1
 _SECOND_MOMENTS[[1, 2, 2], [0, 0, 1], [3, 4, 5]] = -1
 
-_MARGIN = 1e-6
-# The part of the way to a bound that one step may go. A model may fail on it, as at zero mass.
+_MARGIN = 1e-6  # of the trace; choice: far above rounding, and far below any inertia's sigma
+# Choice: the part of the way to a bound that one step may go. A model may fail on it, as at zero
+# mass; a smaller part takes more steps to come near.
 _REACH = 0.8
-_SATURATION = 20.0
-_MOST_CUTS = 50
+_SATURATION = 20.0  # the sigmoid is then e^-20 = 2e-9 from its end, with 7 digits of that left
+_MOST_CUTS = 50  # choice: it only bounds the time of a search that does not settle
 
 
 def _thinnest_moment(inertia: Array) -> tuple[float, Array]:

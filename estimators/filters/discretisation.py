@@ -11,14 +11,14 @@ from estimators.model import Array
 # The Taylor series to degree 12 in three groups, each a combination of I, X, ..., X^4.
 _TAYLOR = np.array([1 / math.factorial(power) for power in range(13)])
 _GROUPS = np.array([[*_TAYLOR[0:4], 0], [*_TAYLOR[4:8], 0], _TAYLOR[8:13]])
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # for the noise; exact to degree 9
 _QUADRATURE = np.sqrt(_WEIGHTS / 2)[:, None] * _TAYLOR * np.vander((_NODES + 1) / 2, 13, True)
 
-_RADIUS = 1.25  # the series is used inside it
-
-_RADIANS_PER_STEP = 0.5
-_STIFF_RADIANS = 15.0
-_MOST_SUBSTEPS = 10_000
+_RADIUS = 1.25  # inside it the first term that the series omits is under 1.25^13 / 13! = 3e-9
+_RADIANS_PER_STEP = 0.5  # choice: the error falls with its square, and each substep is a Jacobian
+_STIFF_RADIANS = 15.0  # choice: a mode this fast would cost 30 substeps a sample
+_RIGID_RADIANS = 1e-6  # a mode that needs a million samples for one radian limits no step
+_MOST_SUBSTEPS = 10_000  # choice: bounds the time spent on a long gap, at a cost in accuracy
 
 
 class Discretiser:
@@ -104,7 +104,7 @@ def longest_step(dynamics: Array, sample_period: float) -> float:
     count. The fast ones follow them statically, which the exponential handles at any step.
     """
     radians = np.abs(np.linalg.eigvals(dynamics)) * sample_period
-    radians = radians[radians > 1e-6]
+    radians = radians[radians > _RIGID_RADIANS]
     if radians.size and np.median(radians) > _STIFF_RADIANS:
         radians = radians[radians < 1]
     if not radians.size:
@@ -113,5 +113,5 @@ def longest_step(dynamics: Array, sample_period: float) -> float:
 
 
 def count_substeps(duration: float, longest: float) -> int:
-    """Return into how many equal substeps a step must be cut."""
+    """Return into how many equal substeps a step must be cut, forgiving rounding in time."""
     return min(max(math.ceil(duration / longest - 1e-6), 1), _MOST_SUBSTEPS)

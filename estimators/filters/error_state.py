@@ -62,7 +62,7 @@ class AdditiveErrorState(ErrorState):
         return np.asarray(basis.T.dot(errors[self._quaternion]))
 
     def rotation(self, sine: float, cosine: float) -> float:
-        return 2 * sine / max(cosine, 1e-3)
+        return 2 * sine / max(cosine, 1e-3)  # 2 tan(angle / 2), capped 0.1 deg from a half turn
 
 
 class MultiplicativeErrorState(ErrorState):

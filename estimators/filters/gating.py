@@ -10,6 +10,10 @@ from estimators.filters.uncertainty import Innovation, cholesky, solve_lower
 from estimators.model import Array, Mask
 from estimators.problem import Gate
 
+# Successive residuals with the correlation r differ by 2 (1 - r) times their mean square: by 2 if
+# they scatter, by 0 if they are an offset. The choice between them asks for r > 0.75.
+_AGREEMENT = 0.5
+
 
 class InnovationGate:
     """Tests each sensor's sample against the chi-square distribution of its innovation."""
@@ -72,4 +76,4 @@ class InnovationGate:
 
 
 def _agree(residuals: Array) -> bool:
-    return bool(np.nansum(np.diff(residuals, axis=0) ** 2) < 0.5 * np.nansum(residuals**2))
+    return bool(np.nansum(np.diff(residuals, axis=0) ** 2) < _AGREEMENT * np.nansum(residuals**2))

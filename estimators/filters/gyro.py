@@ -14,7 +14,8 @@ from estimators.quaternions import rotated, tangent_basis
 from estimators.stepping import as_measurements, require_later
 from postcapture.errors import PostcaptureError
 
-_MEMORY = 10.0  # s over which the typical angular acceleration is averaged
+_MEMORY = 10.0  # s of angular acceleration averaged; choice: more is steadier, but lags a manoeuvre
+_MISSED = 1.5  # periods: half way between a reading on time and one after a missed sample
 
 
 class _Kinematics:
@@ -147,7 +148,7 @@ class GyroMekf:
         if age == math.inf:
             return np.ones(3)  # no reading yet, so the rate could be anything
         variance = self._sigmas**2 * age
-        if age > 1.5 * min(duration, self._period):
+        if age > _MISSED * min(duration, self._period):
             variance = variance + max(self._mean_square_acceleration, 0) * age**3
         return np.asarray(np.sqrt(variance))
 

@@ -29,6 +29,11 @@ from estimators.problem import Problem
 from estimators.quaternions import normalised, tangent_basis
 from estimators.stepping import as_inputs, as_measurements, require_later
 
+_PERTURBATION = 1e-6  # relative; a difference over it is good to about as much, so no less counts
+_RUNAWAY = (
+    30  # times any state or measurement; choice: less stops a filter that could still recover
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
@@ -257,12 +262,14 @@ class KalmanFilter:
     def _recover(self, sensor: str, measurements: Array) -> None:
         """Widen the states that a locked-out sensor reads, by as much as it disagrees."""
         system, span = self._system, self._sensors.spans[sensor]
-        perturbations = np.diag(1e-6 * (1 + np.abs(self._point)))[:, system.states]
+        perturbations = np.diag(_PERTURBATION * (1 + np.abs(self._point)))[:, system.states]
         probe = CovarianceFactor(self._error_state.project(self._point, perturbations), 0)
         prediction = self._propagator.observe(self._time, self._point, self._inputs, probe)
         residual, sensitivity, _ = self._compare(measurements, prediction).rows(span)
         size = math.sqrt(np.nansum(residual**2))
-        self._error.add_noise(probe.factor @ np.linalg.pinv(sensitivity, rcond=1e-6) * size)
+        self._error.add_noise(
+            probe.factor @ np.linalg.pinv(sensitivity, rcond=_PERTURBATION) * size
+        )
 
     def history(self) -> History:
         """Return all steps so far."""
@@ -297,5 +304,5 @@ def _whiten(
 def _refuse_runaway(before: Array, after: Array, measurements: Array) -> None:
     """Stop a lost filter before it hands its model a state that takes minutes to integrate."""
     scale = np.nanmax(np.abs(np.r_[1.0, before, measurements]))
-    if np.abs(after).max(initial=0) > 30 * scale:
+    if np.abs(after).max(initial=0) > _RUNAWAY * scale:
         raise DivergenceError("its states run away")

@@ -10,7 +10,7 @@ from estimators.model import Array, Mask
 from estimators.problem import Problem
 from postcapture.errors import PostcaptureError
 
-_BLOCK_ROWS = 1024
+_BLOCK_ROWS = 1024  # choice: fewer allocations against unused memory; no result depends on it
 
 
 class InnovationRecord(NamedTuple):

@@ -13,13 +13,17 @@ from scipy.linalg import lapack
 from estimators.filters.constraints import FeasibleSet
 from estimators.filters.error_state import ErrorState
 from estimators.filters.system import System
-from estimators.model import Array
+from estimators.model import TINY, Array
 
-_PROBE = 0.1  # sigmas; near enough to stay where the model is valid
-_LONGEST_INTERVAL = 32  # steps between two probes of the dynamics
-_PERSISTENCE = 16  # steps for which the neglected term keeps its direction
-_TOLERATED = 0.02  # sigmas that it may add up to between two probes
-_NEGLIGIBLE = 3e-3  # sigmas below which it is not worth a column of the factor
+# Only the form of the noise is derived (see `weight`). These sizes are engineering choices.
+_PROBE = 0.1  # sigmas; less magnifies rounding by 1 / probe^2, more may leave the model's range
+_LONGEST_INTERVAL = 32  # steps; a probe evaluates f thrice, a longer wait notices a change later
+_PERSISTENCE = 16  # steps that the term keeps its direction; more is safer, but widens the sigmas
+_TOLERATED = 0.02  # sigmas that it may add up to between probes: 0.04% of the variance
+_NEGLIGIBLE = 3e-3  # sigmas; less is under 1e-5 of the variance, not worth a column of the factor
+# An error of z sigmas gives z^2 times the term of one sigma, and z^2 < 3 for 92% of normal errors.
+_OUTPUT_MARGIN = 3
+_RANK_TOLERANCE = 1e-10  # of a correlation's eigenvalue; well clear of its rounding, about 1e-14
 
 
 class SecondOrderTerms:
@@ -53,15 +57,19 @@ class SecondOrderTerms:
         terms = self._second_differences(
             self._system.model.outputs, time, point, inputs, list(errors.T)
         )
-        return 3 * terms  # the term grows with the square of an error, which may well be 2 sigma
+        return _OUTPUT_MARGIN * terms
 
     def weight(self, effect: Array, sigmas: Array) -> float:
-        """Plan the next probe; return the multiple of one step's `effect` that covers the wait."""
+        """Plan the next probe; return the multiple of one step's `effect` that covers the wait.
+
+        An effect e that persists for N steps adds up to N e, as does white noise of the variance
+        N e^2 a step. One probe stands for m steps, so it adds the variance m N e^2.
+        """
         uncertain = sigmas > 0
         ratios = np.minimum(np.abs(effect[uncertain]), sigmas[uncertain]) / sigmas[uncertain]
         size = float(ratios.mean()) if ratios.size else float(effect.any())
         longest = min(2 * self._interval, _LONGEST_INTERVAL)
-        self._interval = self._wait = max(int(min(_TOLERATED / (size + 1e-300), longest)), 1)
+        self._interval = self._wait = max(int(min(_TOLERATED / (size + TINY), longest)), 1)
         weight = math.sqrt(self._interval * _PERSISTENCE)
         return weight if weight * size > _NEGLIGIBLE else 0.0
 
@@ -97,8 +105,6 @@ def _typical_error(factor: Array, draw: Array) -> Array:
     sigmas = np.sqrt(np.vecdot(factor, factor))
     scaled = factor / np.where(sigmas > 0, sigmas, 1)[:, None]
     squares, axes, _ = lapack.dsyevd(scaled.T @ scaled)
-    axes, squares = axes[:, squares > 1e-10], squares[squares > 1e-10]
+    axes, squares = axes[:, squares > _RANK_TOLERANCE], squares[squares > _RANK_TOLERANCE]
     error = scaled @ (axes @ (draw @ scaled @ axes / np.sqrt(squares)))
-    return np.asarray(
-        sigmas * error * math.sqrt(np.count_nonzero(sigmas) / (error @ error + 1e-300))
-    )
+    return np.asarray(sigmas * error * math.sqrt(np.count_nonzero(sigmas) / (error @ error + TINY)))

@@ -8,7 +8,7 @@ import numpy as np
 from estimators.filters.error_state import ErrorState
 from estimators.filters.system import System
 from estimators.filters.uncertainty import Innovation
-from estimators.model import Array, Places
+from estimators.model import TINY, Array, Places
 from estimators.names import index_of
 from estimators.quaternions import euler_axes, tangent_basis
 from postcapture.errors import PostcaptureError
@@ -119,7 +119,7 @@ def _measured_quaternion(sensor: _AttitudeSensor, measurements: Array) -> Array 
     length = math.sqrt(quaternion.dot(quaternion))
     if math.isnan(length):
         return None
-    if not 0.5 < length < 2:
+    if not 0.5 < length < 2:  # Wide, to refuse only a wrong column or a fill value.
         raise PostcaptureError(
             f"Sensor '{sensor.name}' gave {quaternion.tolist()}, which is not a unit quaternion."
         )
@@ -135,5 +135,5 @@ def _euler_noise(attitude: Array, sigmas: Array, attitude_variance: float) -> Ar
     axes, cosine = euler_axes(attitude)
     axes *= sigmas
     variance = max(sigmas.tolist()) ** 2
-    floor = variance * (2 * variance + attitude_variance / (cosine**2 + attitude_variance + 1e-300))
+    floor = variance * (2 * variance + attitude_variance / (cosine**2 + attitude_variance + TINY))
     return np.asarray(axes.dot(axes.T) + floor * _IDENTITY)

@@ -4,6 +4,7 @@ D. Degavi, "States and parameters estimation in the post-capture scenario of a s
 flexible manipulator" (2022). The attitude filters ignore the sensors' stated noise, the model's
 other states run uncorrected, and the parameter filter sees only a parameter's direct effect on
 the accelerations. docs/validation.md lists what the text leaves open and what is chosen here.
+The variances P0, Q and R below are the thesis's, unless a comment says otherwise.
 """
 
 import dataclasses

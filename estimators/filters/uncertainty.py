@@ -13,8 +13,8 @@ from scipy.linalg import blas, lapack
 from estimators.model import Array, Places
 from postcapture.errors import PostcaptureError
 
-_SPARE_COLUMNS = 18
-_NEGLIGIBLE = 1e-9
+_SPARE_COLUMNS = 18  # choice, for speed: more make each step dearer, fewer need a QR more often
+_NEGLIGIBLE = 1e-9  # of a sigma; its square is below the rounding of a variance, 2e-16
 
 
 class DivergenceError(PostcaptureError):
@@ -161,7 +161,7 @@ class TwoStageFactor(CovarianceFactor):
         count = self.parameters
         shift = np.zeros(self.factor.shape[1])
         shift[:count] = lapack.dgesv(self.factor[:count, :count], change)[2]
-        is_slight = shift.dot(shift) < 1e-6
+        is_slight = shift.dot(shift) < 1e-6  # the share by which `displace` would widen a variance
         return np.asarray(self.factor.dot(shift)) if is_slight else self.displace(shift)
 
     def update(self, innovation: Innovation, root: Array, noise_root: Array) -> Array:

@@ -12,10 +12,9 @@ from estimators.filters.system import System
 from estimators.filters.uncertainty import CovarianceFactor
 from estimators.model import Array
 
-_SPREAD = math.sqrt(3)
-_LEAST_SPREAD = 0.05
-# Each column of the factor costs two integrations, so directions this faint are dropped.
-_RANK_TOLERANCE = 1e-6
+_SPREAD = math.sqrt(3)  # points at s sigmas have the fourth moment s^2, and a Gaussian's is 3
+_LEAST_SPREAD = 0.05  # choice: nearer points magnify the integrator's error by 1 / spread^2
+_RANK_TOLERANCE = 1e-6  # of a sigma, so 1e-12 of a variance: not worth a column's two integrations
 
 
 class UnscentedPropagator:

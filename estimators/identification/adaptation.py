@@ -11,7 +11,7 @@ from estimators.identification.smoothing import SAMPLES_PER_WINDOW, SlewLog, smo
 from estimators.model import Array
 
 # An entry is used once the prior and the regressor's noise pull it by less than this share.
-MAX_SHRINKAGE = 0.02
+MAX_SHRINKAGE = 0.02  # choice: less feeds back a truer inertia, but later
 
 
 class AdaptiveLaw:

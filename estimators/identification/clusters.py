@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
+from estimators.identification.least_squares import ROUNDING
 from estimators.model import Array
 
 AXES = "xyz"
@@ -206,11 +207,11 @@ class ArmClusters:
         kept: list[int] = []
         for index in range(count):
             last = np.diag(np.linalg.qr(columns[:, [*kept, index]], mode="r"))[-1]
-            if abs(last) > 1e-9 * np.linalg.norm(columns):
+            if abs(last) > ROUNDING * np.linalg.norm(columns):
                 kept.append(index)
         grouping, *_ = np.linalg.lstsq(columns[:, kept], columns)
         whole = np.round(grouping)
-        grouping = np.where(abs(grouping - whole) < 1e-9, whole, grouping)
+        grouping = np.where(abs(grouping - whole) < ROUNDING, whole, grouping)
         return [self._terms[index] for index in kept], grouping.astype(float)
 
 

@@ -12,7 +12,7 @@ from postcapture.errors import PostcaptureError
 # Where yz, zy, xz, zx, xy and yx stand in the misalignment matrix, and with which sign.
 _ROWS, _COLUMNS = (0, 0, 1, 1, 2, 2), (1, 2, 0, 2, 0, 1)
 _SIGNS = np.array([-1, 1, 1, -1, -1, 1])
-_MAX_CONDITION = 100.0
+_MAX_CONDITION = 100.0  # choice: one axis may be fitted at most this much worse than another
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,9 +30,10 @@ from estimators.model import Array
 from postcapture.errors import PostcaptureError
 
 NAMES = (*INERTIA_NAMES, *CENTRE_NAMES, "mass")
-HISTORY_POINTS = 100
+HISTORY_POINTS = 100  # choice: more give a finer history, and each is one more fit
 # A control loop always turns a little about the other axes, which must not hide a whole slew.
-MAX_LEAK = 2e-3
+MAX_LEAK = 2e-3  # choice: more passes unknowns that are partly unobserved
+LEAST_WEIGHT = 1e-3  # forgotten samples below it hold 1e-6 of the information
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +164,7 @@ def _fits(method: InertiaMethod, regression: Regression, start: Array, ends: ran
     fits = []
     for end in ends:
         weights = method.forgetting ** (np.arange(end)[::-1] / 2)
-        rows = slice(np.argmax(weights > 1e-3), end)
+        rows = slice(np.argmax(weights > LEAST_WEIGHT), end)
         weights = weights[rows.start :, None, None]
         equations = regression.equations[rows] * weights
         noise = noise_gram(regression.changes[rows] * weights[..., None])
@@ -212,7 +213,8 @@ def _combine(time: float, euler: Fit, accelerometer: Fit | None) -> InertiaEstim
         values[6:9][better] = accelerometer.values[:3][better]
         sigmas[6:9][better] = accelerometer.sigmas[:3][better]
         inverse, sigma = accelerometer.values[-1], accelerometer.sigmas[-1]
-        # Near zero, the reciprocal of an uncertain number has no useful sigma.
+        # Near zero, the reciprocal of an uncertain number has no useful sigma. At 5 sigma the
+        # second-order term is a fifth of the first.
         if accelerometer.names[-1] == "1/mass" and inverse > 5 * sigma:
             values[-1], sigmas[-1] = 1 / inverse, sigma / inverse**2
     return InertiaEstimate(time, euler, accelerometer, values, sigmas)

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from estimators.model import Array
+from estimators.model import TINY, Array
 
-# A direction is observed if the motion puts this many times more power into it than noise does.
+# A direction is observed if it has this many times the power that noise gives it. Ordinary least
+# squares shrinks an estimate by the reciprocal, so this choice accepts a bias of 10%.
 MIN_SIGNAL_TO_NOISE = 10.0
-# Singular values below this fraction of the largest are rounding errors.
-ROUNDING = 1e-9
-# A residual below this fraction of the target comes from interpolation, not from a wrong model.
-NEGLIGIBLE_RESIDUAL = 1e-3
-# Frequency bins over which the residual's spectrum is averaged.
-SPECTRUM_BINS = 15
+ROUNDING = 1e-9  # of the largest singular value; below it, under 7 of a double's 16 digits are left
+NEGLIGIBLE_RESIDUAL = 1e-3  # of the target; choice: less blames interpolation on the model
+SPECTRUM_BINS = 15  # a mean of 15 squares scatters by sqrt(2 / 15) = 37%; more blur the spectrum
+TILT_SIGMAS, MAX_TILT = 5, 0.02  # choices: less hides sound unknowns, more passes unobserved ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +94,8 @@ def fit_linear(
 
     # Noise alone tilts the unobserved directions by about the relative error of each unknown.
     size = float(np.linalg.norm(solution))
-    tilt = 5 * np.sqrt(np.diag(covariance)) / size if size > 0 else np.zeros(count)
-    observable = leak <= np.clip(tilt, max_leak, 0.02)
+    tilt = TILT_SIGMAS * np.sqrt(np.diag(covariance)) / size if size > 0 else np.zeros(count)
+    observable = leak <= np.clip(tilt, max_leak, MAX_TILT)
     covariance += np.diag((leak * size) ** 2)
 
     unchecked = solution
@@ -132,7 +131,7 @@ def noise_gram(changes: Array) -> Array:
 def _observed_directions(stacked: Array, noise: Array) -> tuple[Array, Array]:
     """Return an orthonormal basis of what is observed, and each unknown's share of the rest."""
     count = stacked.shape[1]
-    floor = (ROUNDING * np.linalg.norm(stacked)) ** 2 + 1e-14 * np.trace(noise) + 1e-300
+    floor = (ROUNDING * np.linalg.norm(stacked)) ** 2 + 1e-14 * np.trace(noise) + TINY
     whitening = linalg.inv(linalg.cholesky(noise + floor * np.eye(count)))
     triangle = np.linalg.qr(np.vstack([stacked @ whitening, np.zeros((count, count))]), mode="r")
     _, singular, right = linalg.svd(triangle)
@@ -163,7 +162,7 @@ def _scatter(regressor: Array, residual: Array, inverse: Array) -> Array:
     errors = fft.dct(residual, axis=0, norm="ortho")
     influence = rows @ inverse
     freedom = _local_mean(1 - np.einsum("nap,nap->na", influence, rows))
-    weight = 1 / np.sqrt(np.maximum(freedom, 1e-3))
+    weight = 1 / np.sqrt(np.maximum(freedom, 1e-3))  # finite even where the fit is exact
     spectrum = _local_mean(errors[:, :, None] * errors[:, None, :])
     spectrum *= weight[:, :, None] * weight[:, None, :]
     count = regressor.shape[-1]

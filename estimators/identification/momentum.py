@@ -12,10 +12,14 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.spatial.transform import Rotation
 
-from estimators.identification.least_squares import Fit, fit_linear, noise_gram
+from estimators.identification.least_squares import ROUNDING, Fit, fit_linear, noise_gram
 from estimators.identification.momentum_signals import ArmSignals, MomentumMethod
 from estimators.identification.signals import SmoothSignal, low_pass
 from estimators.model import Array
+
+CLOCK_TRIALS = 11  # choice: enough while the motion is slow beside the search's range
+CLOCK_CONTRAST = 1.2  # choice: residuals that differ less may differ by noise alone
+CLOCK_STEP = 1e-3  # s; for motion below 1 Hz a central difference errs by under 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +145,7 @@ class _Equations:
 
 def _solve(equations: Array) -> tuple[Array, float]:
     rows = equations.reshape(-1, equations.shape[-1])
-    solution, *_ = np.linalg.lstsq(rows[:, :-1], rows[:, -1], rcond=1e-9)
+    solution, *_ = np.linalg.lstsq(rows[:, :-1], rows[:, -1], rcond=ROUNDING)
     return solution.astype(float), float(np.sum((rows[:, :-1] @ solution - rows[:, -1]) ** 2))
 
 
@@ -152,12 +156,12 @@ def _search_clock_offset(equations: _Equations) -> float:
     def cost(offset: float) -> float:
         return _solve(equations.at(offset))[1]
 
-    trials = np.linspace(-reach, reach, 11)
+    trials = np.linspace(-reach, reach, CLOCK_TRIALS)
     costs = np.array([cost(offset) for offset in trials])
-    if costs.max() <= 1.2 * costs.min():
+    if costs.max() <= CLOCK_CONTRAST * costs.min():
         return 0.0  # the motion says nothing about the clocks
-    best = trials[np.argmin(costs)]
-    bounds = max(best - reach / 5, -reach), min(best + reach / 5, reach)
+    best, spacing = trials[np.argmin(costs)], 2 * reach / (CLOCK_TRIALS - 1)
+    bounds = max(best - spacing, -reach), min(best + spacing, reach)
     return float(minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-12}).x)
 
 
@@ -167,9 +171,8 @@ def _with_clock_uncertainty(
     """Find the offset's sigma, by fitting it as one more unknown, and pass it to the clusters."""
     if fit.rank < len(fit.names) or not fit.unchecked.any():
         return fit, (float("nan"), float("nan"))
-    step = 1e-3
-    change = (equations.at(offset + step) - equations.at(offset - step)) / (2 * step)
-    effect = change @ np.append(fit.unchecked, -1.0)
+    change = (equations.at(offset + CLOCK_STEP) - equations.at(offset - CLOCK_STEP)) / 2
+    effect = change / CLOCK_STEP @ np.append(fit.unchecked, -1.0)
     count = len(fit.names)
     widened = np.insert(equations.at(offset), count, effect, axis=-1)
     joint = fit_linear([*fit.names, "offset"], widened, np.zeros((count + 2, count + 2)))

@@ -12,8 +12,8 @@ from estimators.identification.signals import Differencing, EvenSamples, SmoothS
 from estimators.model import Array
 from postcapture.errors import PostcaptureError
 
-# The regressors of one fit take about 8 kB a sample.
-MAX_FIT_SAMPLES = 20_000
+MAX_FIT_SAMPLES = 20_000  # choice: at about 8 kB a sample, the regressors take 160 MB
+MOVING = 10  # sigmas of an angle; noise never gets there, and a later start only loses samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +83,7 @@ class ArmSignals:
             *([] if rates is None else [EvenSamples("the encoders' rate", time, rates)]),
         ]
         # One cutoff for all, because filters that differ act as a scale error between sensors.
+        # At a third of the fit's rate, 1 / (1 + 1.5^8) = 4% passes at its Nyquist frequency.
         cutoff = None
         if min(sensor.step for sensor in sensors) * method.rate < 2 / 3:
             cutoff = min(method.rate, *(1 / sensor.step for sensor in sensors)) / 3
@@ -105,7 +106,7 @@ class ArmSignals:
         covered += [self.gyro.covers(self.grid + offset) for offset in offsets]
         time: Array = self.grid[np.all(covered, axis=0)]
         if len(time) and not np.any(self._method.momentum):
-            angles, threshold = self.angles.value(time), 10 * self.angles.noise()[0] + 1e-9
+            angles, threshold = self.angles.value(time), MOVING * self.angles.noise()[0] + 1e-9
             started = np.flatnonzero((abs(angles - angles[0]) > threshold).any(axis=1))
             running = np.flatnonzero((abs(angles - angles[-1]) > threshold).any(axis=1))
             if len(started) and len(running):

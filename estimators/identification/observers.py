@@ -36,7 +36,7 @@ class AttitudeObserver:
         self._applied, self._gyroscopic = np.array([OBSERVERS[kind] for kind in kinds]).T
         self._tensor = tensor(inertia)
         self._inverse = np.linalg.inv(self._tensor)
-        self._gains = 3 * bandwidth, 3 * bandwidth**2, bandwidth**3
+        self._gains = 3 * bandwidth, 3 * bandwidth**2, bandwidth**3  # from (s + bandwidth)^3
 
     def advance(self, measured: Array, torque: Array, step: float) -> None:
         """Take in a measurement and the torque that holds from it, and move one step on."""

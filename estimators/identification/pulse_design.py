@@ -14,8 +14,13 @@ from scipy import fft, optimize, sparse
 from estimators.identification.pulse_response import PulseResponse
 from estimators.model import Array
 
+# Choices that trade the search's time against its last few percent. The limits hold with any.
 ITERATIONS = 25
-NEW_ROWS = 40
+STEP_LENGTHS = (1.0, 0.5, 0.2, 0.05)
+LEAST_GAIN = 2e-3  # in a log variance, so 0.1% of a sigma
+ROUNDS, NEW_ROWS = 8, 40  # of adding broken deflection limits
+OVERSHOOT = 1.02  # of the deflection limit, that is left to the final scaling
+KEPT_SLACK = 0.3  # limits that are further from binding would only slow the next programme down
 
 
 @dataclass(frozen=True)
@@ -51,9 +56,9 @@ class PulseSearch:
         cost, gradient = self.cost(levels)
         for _ in range(ITERATIONS):
             direction = self._best_along(-gradient) - levels
-            trials = [levels + share * direction for share in (1.0, 0.5, 0.2, 0.05)]
+            trials = [levels + share * direction for share in STEP_LENGTHS]
             best = min(trials, key=lambda trial: self.cost(trial)[0])
-            if self.cost(best)[0] > cost - 2e-3 * self._wanted.sum():
+            if self.cost(best)[0] > cost - LEAST_GAIN * self._wanted.sum():
                 break
             levels, (cost, gradient) = best, self.cost(best)
         return levels, cost
@@ -79,11 +84,11 @@ class PulseSearch:
     def _best_along(self, gain: Array) -> Array:
         """Return the sequence within all limits that has the largest product with `gain`."""
         limit = self._limits.deflection
-        for _ in range(8):
+        for _ in range(ROUNDS):
             levels = self._linear_programme(gain)
             deflections = self._convolved(self._deflection, levels)
             size = np.abs(deflections)
-            if size.max(initial=0.0) <= 1.02 * limit:
+            if size.max(initial=0.0) <= OVERSHOOT * limit:
                 break
             padded = np.pad(size, ((1, 1), (0, 0)))
             peaks = np.argwhere((size > limit) & (size >= padded[:-2]) & (size >= padded[2:]))
@@ -120,12 +125,11 @@ class PulseSearch:
         )
         if result.x is None:
             return np.zeros(self.shape)
-        # Limits that no longer come near would only slow the next programme down.
         positive, negative = np.split(result.x, 2)
         slack = result.slack[blocks + 1 :]
         self._binding = {
             key: row
             for (key, row), free in zip(self._binding.items(), slack, strict=True)
-            if free < 0.3
+            if free < KEPT_SLACK
         }
         return np.asarray((positive - negative).reshape(self.shape) * limits.level)

@@ -10,6 +10,8 @@ from estimators.model import Array, Model
 from estimators.problem import Problem, Sensor
 from postcapture.errors import PostcaptureError
 
+_STEP = 1e-3  # prior sigmas; a central difference errs by about its square
+
 
 @dataclass(frozen=True, eq=False)
 class PulseResponse:
@@ -50,11 +52,11 @@ def pulse_response(
             change = nominal * scaled * parameter.sigma
         else:
             perturbation = (
-                1e-3 * parameter.sigma * (np.array(model.parameter_names) == parameter.name)
+                _STEP * parameter.sigma * (np.array(model.parameter_names) == parameter.name)
             )
-            change = (
-                response(parameters + perturbation) - response(parameters - perturbation)
-            ) / 2e-3
+            change = (response(parameters + perturbation) - response(parameters - perturbation)) / (
+                2 * _STEP
+            )
         sensitivities.append(change[:, measured] / noise[:, None])
     rows = [model.output_names.index(name) for name in watched]
     return PulseResponse(np.stack(sensitivities, axis=1), nominal[:, rows], step, hold)
@@ -87,7 +89,7 @@ def _unit_pulse(
         on = index < hold
         outputs.append(observation @ state + on * by_input[count:])
         state = transition @ state + on * drive
-        if not np.abs(state).max(initial=0.0) < 1e30:
+        if not np.abs(state).max(initial=0.0) < 1e30:  # Unphysical, yet safe to square.
             raise PostcaptureError(
                 "the model's linear response at its start grows without bound, or is undefined, "
                 "so no pulses can be planned on it"

@@ -4,7 +4,8 @@ import numpy as np
 
 from estimators.model import Array
 
-INITIAL_VARIANCE = 1e6
+INITIAL_VARIANCE = 1e6  # choice: more weakens the prior's pull, but costs the first updates digits
+WOUND_UP = 1e3 * INITIAL_VARIANCE  # without excitation, forgetting inflates P; 7 digits are left
 
 
 class RecursiveLeastSquares:
@@ -18,9 +19,7 @@ class RecursiveLeastSquares:
     def update(self, equations: Array) -> Array:
         """Take in one sample's rows [W, y], and return the new estimate."""
         regressor, target = equations[:, :-1], equations[:, -1]
-        # Without excitation, forgetting would inflate P until it overflows.
-        wound_up = self.covariance.diagonal().max() > 1e3 * INITIAL_VARIANCE
-        forgetting = 1.0 if wound_up else self._forgetting
+        forgetting = 1.0 if self.covariance.diagonal().max() > WOUND_UP else self._forgetting
         projected = regressor @ self.covariance
         innovation = forgetting * np.eye(len(target)) + projected @ regressor.T
         gain = np.linalg.solve(innovation, projected).T

@@ -12,11 +12,13 @@ from postcapture.errors import PostcaptureError
 
 Differencing = Literal["spline", "central"]
 
-MIN_SAMPLES = 12
-MAX_GRID = 5_000_000
-FILTER_ORDER = 4
-# In this many periods of its cutoff, the filter forgets an edge to one part in 10,000.
-SETTLING = 4.0
+MIN_SAMPLES = 12  # choice: twice the 6 that a quintic spline needs
+MAX_GRID = 5_000_000  # choice: 40 MB a column
+FILTER_ORDER = 4  # choice: a higher order cuts more sharply, but rings for longer
+SETTLING = 4.0  # periods of the cutoff; the slowest pole leaves exp(-2 pi 4 sin(pi / 8)) = 7e-5
+# Steps between two samples. Choices: more keeps more of a log, but more of it is interpolated.
+SHORT_GAP = 3.5  # two samples are missing, and the signal is used as it is
+LONG_GAP = 10  # bridged only under a filter; beyond it a spline would swing
 
 
 class EvenSamples:
@@ -43,7 +45,7 @@ class EvenSamples:
             self.values = values
         else:
             self.values = _interpolate(time, values, self.time, degree)
-        supported = self.covers(self.time, 0.0, 3.5 * self.step)
+        supported = self.covers(self.time, 0.0, SHORT_GAP * self.step)
         self.noise = noise_level(np.where(supported[:, None], self.values, np.nan))
 
     def covers(self, time: Array, margin: float, longest_gap: float) -> NDArray[np.bool_]:
@@ -63,10 +65,12 @@ class SmoothSignal:
         self, samples: EvenSamples, cutoff: float | None, differencing: Differencing = "spline"
     ) -> None:
         self.samples, self._differencing = samples, differencing
+        # A cutoff within 10% of the Nyquist frequency would remove next to nothing.
         self._cutoff = cutoff if cutoff is not None and cutoff < 0.45 / samples.step else None
         values, stride = samples.values, 1
         if self._cutoff is not None:
             values = low_pass(values, samples.step, self._cutoff)
+            # 50 knots a period of the cutoff: a quintic errs by far less than (2 pi / 50)^6 = 4e-6.
             stride = max(1, min(int(0.02 / (self._cutoff * samples.step)), len(values) // 100))
         rows = np.append(np.arange(0, len(values) - stride, stride), len(values) - 1)
         self._value = make_interp_spline(samples.time[rows], values[rows], k=5)
@@ -88,23 +92,24 @@ class SmoothSignal:
         """Tell at which times the signal rests on samples and not on a bridged gap."""
         step = self.samples.step
         if self._cutoff is None:
-            return self.samples.covers(time, 0.0, 3.5 * step)
+            return self.samples.covers(time, 0.0, SHORT_GAP * step)
         margin, (first, last) = SETTLING / self._cutoff, self.samples.time[[0, -1]]
         inside = (time >= first + margin) & (time <= last - margin)
-        return np.asarray(inside & self.samples.covers(time, margin, 10 * step))
+        return np.asarray(inside & self.samples.covers(time, margin, LONG_GAP * step))
 
     def noise(self, later_cutoff: float | None = None) -> tuple[Array, Array]:
         """Return the white noise left in value and rate, after one more filter if given."""
         step = self.samples.step
         cutoffs = [cutoff for cutoff in (self._cutoff, later_cutoff) if cutoff is not None]
         corners = [2 * np.pi * cutoff * step for cutoff in cutoffs if cutoff * step < 0.5]
+        # The midpoint rule, up to 10 cutoffs, where the filter passes 1e-8.
         band = min([np.pi, *(10 * corner for corner in corners)])
         x = band * (np.arange(400) + 0.5) / 400
         passed = np.ones_like(x)
         for corner in corners:
             passed /= 1 + (np.tan(x / 2) / np.tan(corner / 2)) ** (2 * FILTER_ORDER)
         differentiator = np.sin(x)
-        if self._differencing == "spline":
+        if self._differencing == "spline":  # B-spline samples: (1, 26, 66, 26, 1) / 120
             differentiator = (
                 5 * (10 * np.sin(x) + np.sin(2 * x)) / (33 + 26 * np.cos(x) + np.cos(2 * x))
             )
@@ -128,8 +133,8 @@ def noise_level(values: Array) -> Array:
     squares = np.sort(squares[np.isfinite(squares).all(axis=1)], axis=0)
     if len(squares) < 2:
         return np.zeros(values.shape[1])
-    # The largest 5% go, because a manoeuvre's corners are among them. Of Gaussian noise's
-    # mean square, 0.759 then remains.
+    # The largest 5% go, because a manoeuvre's corners are among them. Of Gaussian noise's mean
+    # square, P(chi2(3) < 1.96^2) / 0.95 = 0.759 remains. Differencing multiplied it by C(12, 6).
     trimmed = squares[: int(0.95 * len(squares))].mean(axis=0) / 0.759
     return np.asarray(np.sqrt(trimmed / comb(2 * order, order)))
 
@@ -141,7 +146,7 @@ def _interpolate(time: Array, values: Array, grid: Array, degree: int) -> Array:
     apart = np.append(True, np.diff(time) > 0.25 * step)
     time, values = time[apart], values[apart]
     result: Array = make_interp_spline(time, values, k=1)(grid)
-    breaks = np.flatnonzero(np.diff(time) > 10 * step) + 1
+    breaks = np.flatnonzero(np.diff(time) > LONG_GAP * step) + 1
     for times, rows in zip(np.split(time, breaks), np.split(values, breaks), strict=True):
         if len(times) > degree:
             inside = slice(*np.searchsorted(grid, [times[0], times[-1]]))

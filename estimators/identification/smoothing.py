@@ -10,8 +10,8 @@ from estimators.identification.signals import EvenSamples
 from estimators.model import Array
 from postcapture.errors import PostcaptureError
 
-SAMPLES_PER_WINDOW = 20
-MIN_TAPS = 9
+SAMPLES_PER_WINDOW = 20  # choice: 3 in the kernel's sigma of 0.15 windows; more add little
+MIN_TAPS = 9  # choice: the kernel's sigma is then 1.2 samples; fewer do not resolve it
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +73,7 @@ def smooth(log: SlewLog, window: float) -> SmoothedMotion:
     to_acceleration = np.convolve(kernel, [1, -2, 1], "same") / step**2
     stride = max(1, round(2 * reach / SAMPLES_PER_WINDOW))
     time = grid[reach + 1 : -reach - 1 : stride]
+    # Choice: a gap of one sample, or of under half the kernel's sigma, is bridged.
     usable = turned.covers(time, window / 2, max(window / 16, 2.5 * step))
 
     def average(values: Array, weights: Array) -> Array:

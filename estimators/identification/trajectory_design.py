@@ -13,16 +13,15 @@ from estimators.identification.momentum_signals import MomentumMethod
 from estimators.identification.trajectory_limits import TrajectoryLimits, least_clearance
 from estimators.model import Array
 
-SAMPLES_PER_HARMONIC = 16
-CHECKS_PER_HARMONIC = 20
-ITERATIONS = 60
-# The optimiser sees limits and clearance only at samples, so it keeps a little in hand.
+# Choices: more of each gives a slightly better trajectory, in proportionally more time.
+SAMPLES_PER_HARMONIC, CHECKS_PER_HARMONIC, ITERATIONS = 16, 20, 60
+# The optimiser sees limits and clearance only at samples, so it keeps a little in hand (choices).
 LIMIT_SHARE = 0.995
-CLEARANCE_MARGIN = 0.03
+CLEARANCE_MARGIN = 0.03  # m
 # Extreme singular values cross each other near the optimum. A norm of this order is smooth there.
-NORM_ORDER = 12
-CONDITION_WEIGHT = 0.5
-DIGITS = 8
+NORM_ORDER = 12  # where two cross, it overstates them by 2^(1/12) = 6%
+CONDITION_WEIGHT = 0.5  # choice: more evens out the unknowns' errors, but raises their mean
+DIGITS = 8  # decimals kept; their rounding stays inside the 1e-4 by which the result is shrunk
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +109,7 @@ class _Search:
                 for limit in problem.limits.joints.T * LIMIT_SHARE
             ]
         )
-        self._perturbations = 1e-6 * np.eye(2 * joints)
+        self._perturbations = 1e-6 * np.eye(2 * joints)  # forward differences, good to about 1e-6
 
     def optimised(self, start: Array) -> FourierTrajectory:
         usage = np.abs(self._usage @ start[..., None]).max(axis=1)

@@ -44,6 +44,7 @@ def least_clearance(
     path: FourierTrajectory, limits: TrajectoryLimits, arm: ArmClusters, bodies: MassProperties
 ) -> float:
     """Return the smallest gap between tip and base along the trajectory."""
+    # At 500 samples a wave, a sine's extreme is missed by (pi / 500)^2 / 2 = 2e-5 at most.
     time = np.linspace(0, path.period, 500 * len(path.frequencies) + 1)
     return float(limits.clearance(arm.tip(bodies, path.at(time))).min())
 
