@@ -15,6 +15,7 @@ from lxml import etree
 from fmus.archive import DESCRIPTION, unpack
 from fmus.cache import cache_folder
 from fmus.names import NameIndex, element_names
+from fmus.units import Unit, parse_unit
 from postcapture.errors import PostcaptureError
 
 Interface = Literal["model_exchange", "co_simulation"]
@@ -154,6 +155,14 @@ class Fmu:
     def lookup(self, names: str | Iterable[str]) -> list[Variable]:
         """Return the scalars that `expand` names."""
         return [self.variables[name] for name in self.expand(names)]
+
+    def unit(self, text: str) -> Unit:
+        """Return a unit's meaning. Exporters' definitions can be careless, so a known name wins."""
+        parsed = parse_unit(text)
+        for defined in () if parsed.is_known else self.xml.unitDefinitions:
+            if defined.name == text and defined.baseUnit is not None:
+                return Unit.from_fmi(defined.baseUnit)
+        return parsed
 
     def dependencies(self, name: str) -> frozenset[str] | None:
         """Return what an output or derivative depends on directly, or None for anything."""

@@ -94,6 +94,7 @@ def _export_builtin(
         str(fmi_version),
         *(platform.name for platform in platforms),
         files_key(Path(__file__).parent / "compiler", ("*.py", "*.c", "*.h")),
+        files_key(Path(__file__).with_name("units.py")),
         *map(version, ("postcapture", "rumoca", "casadi")),
     )
 

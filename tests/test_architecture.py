@@ -27,7 +27,7 @@ LAYERS = {
     ],
     "pysim.kinds": ["camera registry", "estimation running", "control identification"],
     "fmus": [
-        "atomic names library modifiers instance_pythonfmu",
+        "atomic names units library modifiers instance_pythonfmu",
         "cache",
         "archive compiler devices",
         "description",

@@ -4,16 +4,17 @@ import math
 import re
 from collections.abc import Sequence
 
+from fmus.units import conversion
 from postcapture.errors import PostcaptureError, suggestion
-from pysim.logs.cells import quoted
+from pysim.logs.cells import MISSING, quoted
 from pysim.logs.header import name_key
 from pysim.logs.layout import Channel, LogFormat
 from pysim.logs.table import Table
-from pysim.logs.units import conversion_factor, states_unit
 
 TIME = Channel("time", unit="s")
 TIME_SYNONYMS = ("timestamp", "t", "datetime", "utc")
 MOST_LISTED = 20
+NO_UNIT = MISSING | {"unitless", "dimensionless"}
 
 
 def check_keys(channels: Sequence[Channel], layout: LogFormat) -> None:
@@ -79,30 +80,30 @@ def locate(table: Table, channels: Sequence[Channel], layout: LogFormat) -> dict
     return located
 
 
-def unit_factor(
+def unit_conversion(
     table: Table, channel: Channel, element: int, index: int, layout: LogFormat
-) -> float | None:
-    """The factor to the channel's unit, or None if neither file nor scenario states a unit."""
+) -> tuple[float, float] | None:
+    """The factor and offset to the channel's unit; None if neither file nor scenario states one."""
     keys = (wanted_names(channel, layout)[element], channel.default_columns[element], channel.name)
     stated = next((layout.units[key] for key in keys if key in layout.units), None)
-    written = table.units[index] if states_unit(table.units[index]) else None
+    written = None if table.units[index].strip().casefold() in NO_UNIT else table.units[index]
     place = f"{table.header_place}, column {quoted(table.names[index])}"
     target = "1" if channel.quaternion else channel.unit
     try:
-        factor = None if stated is None else conversion_factor(stated, target)
+        given = None if stated is None else conversion(stated, target)
     except ValueError as error:
         raise PostcaptureError(f"{place}: {error}. Correct it under [log.units].") from None
     try:
-        own = None if written is None else conversion_factor(written, target)
+        own = None if written is None else conversion(written, target)
     except ValueError as error:
-        if factor is None and not channel.quaternion:
+        if given is None and not channel.quaternion:
             raise PostcaptureError(
                 f"{place}: {error}. State the unit of {quoted(channel.name)} under [log.units]."
             ) from None
-        return factor
-    if factor is not None and own is not None and not math.isclose(factor, own):
+        return given
+    if given and own and not all(map(math.isclose, given, own)):
         raise PostcaptureError(f"{place}: the file says {written}, but [log.units] says {stated}")
-    return own if factor is None else factor
+    return given or own
 
 
 def check_quaternion_order(table: Table, indices: Sequence[int], layout: LogFormat) -> None:

@@ -64,13 +64,13 @@ def _time(table: Table, index: int, layout: LogFormat) -> Vector:
 
 
 def _in_seconds(table: Table, index: int, time: Vector, layout: LogFormat) -> Vector:
-    factor = columns.unit_factor(table, columns.TIME, 0, index, layout)
-    if factor is None and (likely := _likely_time_unit(time)):
+    stated = columns.unit_conversion(table, columns.TIME, 0, index, layout)
+    if stated is None and (likely := _likely_time_unit(time)):
         raise PostcaptureError(
             f"{table.place(0, index)}: {time[0]:.15g} looks like {likely}."
             ' State the unit of time under [log.units]: "s", "ms", "us", "ns" or "d".'
         )
-    factor = factor or 1.0
+    factor = stated[0] if stated else 1.0
     if abs(time[0]) * factor < EPOCH_SECONDS:
         return time * factor
     # So far from zero a double is good to a microsecond at best; finer digits are its rounding.
@@ -96,12 +96,13 @@ def _require_values(table: Table, index: int, values: Vector, reason: str) -> No
 def _signal(table: Table, channel: Channel, indices: list[int], layout: LogFormat) -> Vector:
     values = np.empty((len(table), len(indices)))
     for element, index in enumerate(indices):
-        factor = columns.unit_factor(table, channel, element, index, layout)
-        values[:, element] = table.numbers(index) * (factor or 1.0)
+        stated = columns.unit_conversion(table, channel, element, index, layout)
+        factor, offset = stated or (1.0, 0.0)
+        values[:, element] = table.numbers(index) * factor + offset
         if not channel.gaps:
             reason = f"{quoted(channel.name)} is needed in every row"
             _require_values(table, index, values[:, element], reason)
-        if factor is None and "rad" in channel.unit:
+        if stated is None and "rad" in channel.unit:
             _doubt_radians(table, channel)
     empty = [
         quoted(table.names[index]) for index in np.array(indices)[np.isnan(values).all(axis=0)]

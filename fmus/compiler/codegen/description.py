@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element as Xml
 from xml.etree.ElementTree import SubElement, indent, tostring
 
 from fmus.compiler.codegen.layout import Entry, Layout
-from fmus.compiler.codegen.units import base_unit, per_second
 from fmus.compiler.symbolic.system import Role
+from fmus.units import parse_unit, per_second
 
 FMI3_TYPES = {"Real": "Float64", "Integer": "Int32", "Boolean": "Boolean"}
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -103,8 +103,8 @@ def _units(root: Xml, entries: Sequence[Entry]) -> None:
     definitions = _add(root, "UnitDefinitions")
     for name in sorted({"s", *map(_unit, entries)} - {""}):
         unit = _add(definitions, "Unit", name=name)
-        if (attributes := base_unit(name)) is not None:
-            _add(unit, "BaseUnit", **attributes)
+        if (parsed := parse_unit(name)).is_known:
+            _add(unit, "BaseUnit", **parsed.to_fmi())
 
 
 def _start(entry: Entry) -> str | None:

@@ -12,7 +12,6 @@ from pysim.cosim.master.ordering import End, Link, ordered_stages
 from pysim.cosim.master.program import Program
 from pysim.cosim.master.recording import Recording
 from pysim.cosim.master.running import Loop
-from pysim.cosim.master.units import are_compatible
 
 
 class Master:
@@ -163,7 +162,7 @@ def _fault(source: End, target: End, earlier: Link | None, check_units: bool) ->
         return f"the target has the causality '{takes.causality}'; it must be an input"
     if earlier is not None:
         return f"the target is already fed by {earlier.source}"
-    if check_units and not are_compatible(gives.unit, takes.unit):
+    if check_units and not gives.fits(takes):
         return (
             f"the units differ ({gives.unit} and {takes.unit}). Convert the value in a block, "
             "or pass check_units=False if they are the same unit"

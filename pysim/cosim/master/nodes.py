@@ -11,6 +11,7 @@ from estimators.model import Array
 from fmus.names import NameIndex
 from fmus.steppers import Stepper, open_stepper
 from fmus.steppers.base import state_aliases
+from fmus.units import Unit, parse_unit
 from postcapture.errors import PostcaptureError, suggestion
 from pysim.cosim.blocks import Block, FmuBlock, Port
 
@@ -21,6 +22,14 @@ class Scalar(NamedTuple):
     causality: str
     unit: str | None
     hold: bool = True
+    read_unit: Callable[[str], Unit] = parse_unit
+
+    def fits(self, other: "Scalar") -> bool:
+        """Tell whether a value can pass unconverted. A missing unit fits anything."""
+        if not self.unit or not other.unit:
+            return True
+        as_spelt = parse_unit(self.unit).is_same(parse_unit(other.unit))
+        return as_spelt or self.read_unit(self.unit).is_same(other.read_unit(other.unit))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +103,7 @@ class FmuNode(Node):
 
     def describe(self, name: str) -> Scalar:
         variable = self._fmu.variables[name]
-        return Scalar(variable.causality, variable.unit)
+        return Scalar(variable.causality, variable.unit, read_unit=self._fmu.unit)
 
     def stages(self, inputs: Sequence[str], outputs: Sequence[str]) -> list[Stage]:
         states = state_aliases(self._fmu)

@@ -1,5 +1,8 @@
 import signal
+import zipfile
+from contextlib import nullcontext
 from itertools import permutations
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -9,7 +12,6 @@ from fmus.description import FmuError
 from postcapture.errors import PostcaptureError
 from pysim.cosim.blocks import Block, FmuBlock, Port, Schedule
 from pysim.cosim.master import AlgebraicLoopError, Master
-from pysim.cosim.master.units import are_compatible
 from pysim.cosim.sensors import white_noise_sensor
 from tests.fmus.foreign import arrays, spring
 from tests.fmus.steppers.test_stepper import spring_motion
@@ -195,13 +197,18 @@ def test_mistakes_are_named(mistake, message):
         mistake(master)
 
 
-def test_spellings_of_a_unit_fit_and_different_units_do_not():
-    groups = [
-        ["N.m", "N m", "N*m", "kg.m2/s2", "kg*m^2*s^-2", "Nm"],
-        ["rad/s", "rad.s-1", "1/s"],
-        ["N.m/(rad.s)", "W"],
-        ["deg/s"], ["kN.m"], ["m"], ["mm"], ["K"], ["degC"], ["Hz"],
-    ]  # fmt: skip
-    units = [(unit, place) for place, group in enumerate(groups) for unit in group]
-    for (first, one), (second, other) in permutations(units, 2):
-        assert are_compatible(first, second) == (one == other), (first, second)
+@pytest.mark.parametrize(("unit", "fits"), [("km", True), ("m", False), ("klick", True)])
+def test_an_fmus_own_unit_means_what_it_defines(tmp_path, unit, fits):
+    with zipfile.ZipFile(spring()) as source, zipfile.ZipFile(tmp_path / "own.fmu", "w") as own:
+        root = ElementTree.fromstring(source.read("modelDescription.xml"))
+        root.find(".//ScalarVariable[@name='x']/Real").set("unit", "klick")
+        definitions = '<Unit name="klick"><BaseUnit m="1" factor="1000"/></Unit>'
+        root.insert(0, ElementTree.fromstring(f"<UnitDefinitions>{definitions}</UnitDefinitions>"))
+        own.writestr("modelDescription.xml", ElementTree.tostring(root))
+        for name in set(source.namelist()) - {"modelDescription.xml"}:
+            own.writestr(name, source.read(name))
+    takes = Function(lambda time, u: u)
+    takes.inputs["u"] = Port(unit=unit)
+    master = assemble({"plant": tmp_path / "own.fmu", "f": takes})
+    with nullcontext() if fits else pytest.raises(PostcaptureError, match="units differ"):
+        master.connect("plant.x", "f.u")

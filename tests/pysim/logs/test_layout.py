@@ -3,11 +3,9 @@
 import numpy as np
 import pytest
 from pydantic import ValidationError
-from scipy import constants
 
 from postcapture.errors import PostcaptureError
 from pysim.logs import Channel, LogFormat
-from pysim.logs.units import conversion_factor
 from tests.pysim.logs.samples import CLEAN, FOREIGN, IN_DEGREES, NAMES, assert_clean, joined, read
 
 MAPPING = {
@@ -79,29 +77,6 @@ def test_unknown_encoding_is_refused(name):
         LogFormat(encoding=name)
 
 
-@pytest.mark.parametrize(
-    ("source", "target", "factor"),
-    [
-        ("DEG/S", "rad/s", constants.degree),
-        ("deg/h", "rad/s", constants.degree / constants.hour),
-        ("arcsec/s²", "rad/s2", constants.arcsec),
-        ("µrad/s", "rad/s", 1e-6),
-        ("rpm", "rad/s", 2 * np.pi / 60),
-        ("mNm", "N.m", 1e-3),
-        ("N-m", "N.m", 1),
-        ("nm", "N.m", 1),
-        ("lbf*ft", "N.m", constants.lbf * constants.foot),
-        ("kg m^2 s^-1", "N.m.s", 1),
-        ("g0", "m/s2", constants.g),
-        ("mm", "", 1e-3),
-        ("mol/l", "mol/l", 1),
-    ],
-)
-def test_unit_factors(source, target, factor):
-    assert conversion_factor(source, target) == pytest.approx(factor, rel=1e-14)
-
-
-@pytest.mark.parametrize(("source", "target"), [("Hz", "rad/s"), ("MS", "s"), ("degC", "K")])
-def test_doubtful_units_are_not_guessed(source, target):
-    with pytest.raises(ValueError, match="not known"):
-        conversion_factor(source, target)
+def test_a_temperature_is_read_with_its_offset(tmp_path):
+    log = read(tmp_path, "time,oven (°F)\n0,32\n1,212\n", [Channel("oven", unit="K")])
+    np.testing.assert_allclose(log["oven"].ravel(), [273.15, 373.15], rtol=1e-14)
