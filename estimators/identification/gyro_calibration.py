@@ -1,4 +1,4 @@
-"""A gyro's scale factors and misalignments, in the model of Tedaldi, Pretto and Menegatti."""
+"""Inverts a gyro's reading = sensor_matrix rate + bias, after Tedaldi, Pretto and Menegatti."""
 
 from dataclasses import dataclass
 
@@ -28,18 +28,23 @@ class GyroCalibration:
 
     @property
     def matrix(self) -> Array:
-        """T diag(scales)."""
+        """T diag(scales), which corrects a reading."""
         alignment = np.eye(3)
         alignment[_ROWS, _COLUMNS] = _SIGNS * np.asarray(self.misalignments)
         return np.asarray(alignment * np.asarray(self.scales))
+
+    @property
+    def sensor_matrix(self) -> Array:
+        """The gyro's own matrix, which `matrix` undoes."""
+        return np.asarray(np.linalg.inv(self.matrix))
 
     def rates(self, readings: Array) -> Array:
         """Turn readings, one per row, into body rates."""
         return np.asarray((readings - np.asarray(self.bias)) @ self.matrix.T)
 
     def readings(self, rates: Array) -> Array:
-        """Return what this gyro reads at these body rates."""
-        return np.asarray(np.linalg.solve(self.matrix, rates.T).T + np.asarray(self.bias))
+        """Undo `rates`: return the noise-free readings at these body rates."""
+        return np.asarray(rates @ self.sensor_matrix.T + np.asarray(self.bias))
 
 
 def calibrate_gyro(readings: ArrayLike, reference_rates: ArrayLike) -> GyroCalibration:

@@ -1,17 +1,31 @@
-"""A three-axis rate gyro."""
+"""A three-axis rate gyro: the measurement equation of every simulated one, and the device."""
 
 from math import exp, radians, sqrt
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from fmus.devices.sensor import Sensor, elements
+from fmus.names import element_names
 
 ANGLE_RANDOM_WALK = radians(0.067) / 60.0  # 0.067 deg/sqrt(h)
 BIAS_SIGMA = radians(1.0) / 3600.0  # 1 deg/h
 BIAS_TIME_CONSTANT = 3600.0
 
 
+def measured_rate(
+    matrix: ArrayLike, rate: ArrayLike, bias: ArrayLike, noise: ArrayLike
+) -> NDArray[np.float64]:
+    """Return matrix @ rate + bias + noise, for one rate or for one in each row.
+
+    Row i of the matrix is the i-th sensing axis in body axes, times its scale factor.
+    """
+    return np.asarray(np.inner(rate, matrix) + bias + noise)
+
+
 class Gyro(Sensor):
-    """measured = w + bias + white noise of angleRandomWalk / sqrt(period).
+    """measured = matrix w + bias + white noise of angleRandomWalk / sqrt(period).
 
     The bias is a stationary first-order Gauss-Markov process, propagated exactly.
     """
@@ -27,11 +41,16 @@ class Gyro(Sensor):
         self._time_constant = self.parameter(
             "biasTimeConstant", BIAS_TIME_CONSTANT, "Correlation time of the bias", "s"
         )
+        # Packaged FMUs address variables by their order here, so new ones go last.
+        names = element_names("matrix", (3, 3))
+        self._entries = self.declare(names, "parameter", "Scale factors and misalignments")
+        self.values[self._entries] = np.eye(3).ravel().tolist()
 
     def configure(self) -> None:
         if self.values[self.period] <= 0.0 or self.values[self._time_constant] <= 0.0:
             raise ValueError("a gyro's period and biasTimeConstant must be positive")
         self._sigma = self.values[self._walk] / sqrt(self.values[self.period])
+        self._matrix = np.reshape(self.values[self._entries], (3, 3))
         self._drifts = self.normals("bias", 3)
         self._bias_time: float | None = None
 
@@ -45,5 +64,5 @@ class Gyro(Sensor):
         self.values[self._bias] = [memory * bias + spread * draw for bias, draw in axes]
 
     def measure(self, truth: list[float], noise: list[float]) -> list[float]:
-        axes = zip(truth, self.values[self._bias], noise, strict=True)
-        return [rate + bias + self._sigma * draw for rate, bias, draw in axes]
+        white = [self._sigma * draw for draw in noise]
+        return list(measured_rate(self._matrix, truth, self.values[self._bias], white).tolist())

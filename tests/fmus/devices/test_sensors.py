@@ -8,11 +8,12 @@ from fmpy.validation import validate_fmu
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
+from estimators.identification.gyro_calibration import calibrate_gyro
 from fmus.description import FmuError
 from fmus.instance import Instance
 from postcapture.errors import PostcaptureError
 from pysim.cosim import device as device_block
-from pysim.cosim.blocks import Schedule
+from pysim.cosim.blocks import FmuBlock, Schedule
 from pysim.cosim.master import Master
 from pysim.cosim.sensors import gyro, star_tracker, white_noise_sensor
 
@@ -77,6 +78,25 @@ def test_gyro_bias_is_a_stationary_gauss_markov_process():
     drift, memory = bias(0, 3000), np.exp(-0.2)
     assert_white(drift[1:] - memory * drift[:-1], 2 * np.sqrt(1 - memory**2))
     assert np.std([bias(seed, 1) for seed in range(60)]) == pytest.approx(2, rel=0.2)
+
+
+def test_calibration_inverts_the_gyros_matrix_and_bias():
+    matrix = np.array([[1.02, 0.01, -0.03], [0.004, 0.97, 0.02], [-0.01, 0.05, 1.1]])
+    values = {"matrix": matrix, "angleRandomWalk": 0, "biasSigma": 0.1, "biasTimeConstant": 1e300}
+    sensor = FmuBlock(gyro(seed=0, period=0.1).fmu, values=values)
+    rates = np.vstack([np.zeros(3), np.eye(3), np.random.default_rng(0).normal(size=(6, 3))])
+    measured = observe(sensor, rates, samples=len(rates))
+    assert_allclose((measured[1:4] - measured[0]).T, matrix, atol=1e-14)
+    found = calibrate_gyro(measured, rates)
+    assert_allclose(found.sensor_matrix, matrix, atol=1e-13)
+    assert_allclose(found.rates(measured), rates, atol=1e-13)
+    assert_allclose(found.readings(rates), measured, atol=1e-13)
+
+
+def test_the_gyro_keeps_the_value_references_that_packaged_fmus_use():
+    variables = gyro(seed=0, period=0.1).fmu.variables
+    names = ["w[1]", "measured[1]", "seed", "outlierScale", "bias[1]", "biasTimeConstant"]
+    assert [variables[name].reference for name in names] == [0, 3, 6, 12, 13, 18]
 
 
 def test_white_noise_has_a_sigma_for_each_channel():

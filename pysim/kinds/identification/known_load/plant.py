@@ -9,6 +9,7 @@ from scipy.interpolate import make_interp_spline
 
 from estimators.model import Array
 from fmus.description import read_fmu
+from fmus.devices.gyro import measured_rate
 from fmus.export import export_fmu
 from fmus.instance import Instance
 from pysim.cosim.blocks import FmuBlock
@@ -102,9 +103,10 @@ def measure(motion: Recording, sensors: ArmSensors, duration: float, seed: int) 
 
     gyro_time, encoder_time = stamps(gyro.rate), stamps(encoders.rate)
     gyro_time = gyro_time[(gyro_time >= gyro.clock_offset) & (gyro_time <= end + gyro.clock_offset)]
-    readings = gyro.model.readings(truth("w", gyro_time - gyro.clock_offset))
-    white, walk = gyro_noise.normal(size=(2, *readings.shape))
-    readings += gyro.sigma * white + gyro.bias_walk / np.sqrt(gyro.rate) * np.cumsum(walk, axis=0)
+    base_rate = truth("w", gyro_time - gyro.clock_offset)
+    white, walk = gyro_noise.normal(size=(2, *base_rate.shape))
+    bias = gyro.bias + gyro.bias_walk / np.sqrt(gyro.rate) * np.cumsum(walk, axis=0)
+    readings = measured_rate(gyro.model.sensor_matrix, base_rate, bias, gyro.sigma * white)
 
     angles = truth("angle", encoder_time)
     error = encoders.sigma * encoder_noise.normal(size=angles.shape)
