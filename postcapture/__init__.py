@@ -30,6 +30,11 @@ else:
             return list(_homes())
         if name not in _homes():
             raise AttributeError(f"module 'postcapture' has no attribute '{name}'")
+        from postcapture.shadowing import PACKAGES, refuse_shadowing
+
+        package = _homes()[name].partition(".")[0]
+        if package in PACKAGES:
+            refuse_shadowing(PACKAGES if package == "pysim" else [package])  # pysim uses them all
         return getattr(importlib.import_module(_homes()[name]), name)
 
     def __dir__() -> list[str]:

@@ -14,6 +14,7 @@ from postcapture import api
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("estimators", "fmus", "pysim")
+SHARED = {"postcapture.errors", "postcapture.shadowing"}  # They import nothing of ours.
 
 # The parts of a package, lowest first. A part imports from lower rows only, never from its own.
 LAYERS = {
@@ -78,7 +79,8 @@ def part_of(module, package):
 
 def outside_imports(package):
     inside = [module for module in modules() if f"{module}.".startswith(f"{package}.")]
-    found = {name for module in inside for name in imports(module)} - {"postcapture.errors"}
+    inside = set(inside) - {"fmus.pytest_plugin"}  # only another name for postcapture's plugin
+    found = {name for module in inside for name in imports(module)} - SHARED
     return {name.partition(".")[0] for name in found} - sys.stdlib_module_names - {package}
 
 

@@ -16,6 +16,7 @@ from fmus.cache import cache_folder
 from fmus.checks.job import Job
 from fmus.checks.outcomes import Outcome
 from postcapture.errors import PostcaptureError
+from postcapture.shadowing import child_python_path
 
 _START_LIMIT = 120.0
 _KEPT_BYTES = 2000
@@ -142,7 +143,7 @@ class _Child:
 def _environment(folder: Path) -> dict[str, str]:
     """The child works in a scratch folder, so no path that it inherits may be relative."""
     return os.environ | {
-        "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
+        "PYTHONPATH": child_python_path(),
         "POSTCAPTURE_CACHE": str(cache_folder()),
         "TMPDIR": str(folder),
         "OPENBLAS_NUM_THREADS": "1",

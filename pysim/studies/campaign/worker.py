@@ -14,6 +14,7 @@ import threading
 from contextlib import suppress
 from typing import IO, cast
 
+from postcapture.shadowing import child_python_path
 from pysim.studies.campaign.job import Job, Record, perform
 
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
@@ -50,12 +51,11 @@ class Worker:
 
 
 def _start() -> "subprocess.Popen[bytes]":
-    path = os.pathsep.join(entry for entry in sys.path if entry)
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env={**os.environ, **ONE_THREAD, "PYTHONPATH": path},
+        env={**os.environ, **ONE_THREAD, "PYTHONPATH": child_python_path()},
         start_new_session=True,  # Ctrl-C is for the campaign, which then ends its workers.
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )

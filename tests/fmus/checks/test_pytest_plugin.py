@@ -59,5 +59,5 @@ def test_a_missing_fmu_is_a_usage_error(tmp_path):
 
 
 def test_loading_the_plugin_imports_nothing_heavy():
-    code = "import sys, fmus.pytest_plugin; print({'numpy', 'fmpy', 'lxml'} & set(sys.modules))"
+    code = "import sys, postcapture.pytest_plugin; print({'numpy', 'fmus'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
