@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from estimators.diagnostics.bound import Bound, cramer_rao_bound
 from estimators.diagnostics.summary import UNOBSERVED
 from estimators.problem import Problem
-from pysim.kinds.estimation.estimator import EstimatorSetup, estimator_setup
-from pysim.kinds.estimation.plant import commanded_inputs, prepare_plant, scheduled_samples
+from pysim.kinds.estimation.estimator import EstimatorSetup
+from pysim.kinds.estimation.experiment import Experiment, resolve
 from pysim.kinds.estimation.schema import EstimationScenario
 from pysim.kinds.running import Folder, finished, with_options
 from pysim.results.folder import check_folder
@@ -50,25 +50,23 @@ def bound(
         )
     if out is not None:
         check_folder(out, overwrite=overwrite)
-    setup = estimator_setup(chosen, list(chosen.manoeuvre))
+    experiment = resolve(chosen)
     with threadpool_limits(1, user_api="blas"):
-        result = _result(setup, _analyse(chosen, setup, progress))
+        result = _result(experiment.estimator, _analyse(experiment, progress))
     return finished(result, chosen, {}, title=chosen.origin, out=out, overwrite=overwrite)
 
 
-def _analyse(
-    scenario: EstimationScenario, setup: EstimatorSetup, progress: Progress | None
-) -> Bound:
-    plant = prepare_plant(scenario, list(scenario.manoeuvre))
-    inputs = commanded_inputs(scenario, plant.fmu) * list(plant.factors.values())
+def _analyse(experiment: Experiment, progress: Progress | None) -> Bound:
+    setup, plant, timeline = experiment.estimator, experiment.plant, experiment.timeline
+    inputs = timeline.commands * list(plant.factors.values())
     with blaming(setup.place), setup.open_model(plant.model) as model:
         truth = dict(zip(model.parameter_names, model.initial_parameters().tolist(), strict=True))
         return cramer_rao_bound(
             model,
             _at_the_truth(setup.problem, truth),
-            scenario.time,
+            timeline.time,
             inputs,
-            sampled=scheduled_samples(scenario),
+            sampled=timeline.sampled,
             progress=progress,
         )
 

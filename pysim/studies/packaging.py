@@ -8,7 +8,8 @@ from typing import Any
 from fmus.atomic import atomic_path, check_file
 from fmus.devices.packaging import write_device
 from pysim.filter_fmu.device import FORMAT_VERSION, MODEL_FILE, PROBLEM_FORMAT, Filter
-from pysim.kinds.estimation.estimator import EstimatorSetup, estimator_setup
+from pysim.kinds.estimation.estimator import EstimatorSetup
+from pysim.kinds.estimation.experiment import resolve
 from pysim.kinds.estimation.schema import EstimationScenario
 from pysim.kinds.estimation.variables import numbered
 from pysim.kinds.running import with_options
@@ -43,7 +44,7 @@ def package_filter(
     path = check_file(out, overwrite=overwrite)
     if path.suffix.lower() != ".fmu":
         raise ScenarioError(f"{path}: the name of an FMU must end in .fmu")
-    setup = estimator_setup(chosen, list(chosen.manoeuvre))
+    setup = resolve(chosen).estimator
     options = _options(setup)
     resources = {MODEL_FILE: setup.model.fmu.read_bytes()} if options["model"] else {}
     with atomic_path(path) as scratch:

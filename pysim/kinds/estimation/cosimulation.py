@@ -12,10 +12,9 @@ from pysim.cosim.estimator import EstimatorBlock
 from pysim.cosim.master import Master, Recording
 from pysim.kinds.camera import film
 from pysim.kinds.estimation.estimator import EstimatorSetup
-from pysim.kinds.estimation.plant import Plant, add_sensors
+from pysim.kinds.estimation.plant import Plant
 from pysim.kinds.estimation.result import estimation_result, measurement_columns
-from pysim.kinds.estimation.schema import ObservedPlant
-from pysim.kinds.estimation.variables import scalars
+from pysim.kinds.estimation.timeline import Timeline
 from pysim.results.result import Columns, Result
 from pysim.scenario.validation import blaming
 
@@ -28,29 +27,27 @@ class Cosimulation:
 
     def __init__(
         self,
-        scenario: ObservedPlant,
         plant: Plant,
         setup: EstimatorSetup,
         estimator: Estimator,
+        timeline: Timeline,
         *,
         seed: int,
         closed_loop: bool = False,
     ) -> None:
-        self._scenario, self._plant, self._setup = scenario, plant, setup
-        self.master = master = Master(scenario.step)
+        self._plant, self._setup = plant, setup
+        self.master = master = Master(timeline.step)
         fmu, model = plant.fmu, plant.model
-        with blaming(f"{scenario.origin}: plant"):
+        with blaming("plant"):
             master.add("plant", FmuBlock(fmu, values=model.values, tolerance=model.tolerance))
-        with blaming(f"{scenario.origin}: plant.record"):
-            self._shown = [*fmu.inputs, *fmu.outputs, *scalars(fmu, scenario.plant.record)]
         self._compared = self._comparable()
-        master.record(*(f"plant.{name}" for name in [*self._shown, *self._compared]))
-        add_sensors(master, scenario, fmu, seed)
-        with blaming(f"{scenario.origin}: sensors"):
+        master.record(*(f"plant.{name}" for name in [*plant.recorded, *self._compared]))
+        plant.add_sensors(master, seed)
+        with blaming("sensors"):
             master.add("estimator", EstimatorBlock(estimator, feedthrough=not closed_loop))
-            for name in scenario.sensors:
+            for name in plant.sensors:
                 master.connect(f"{name}.measured", f"estimator.{name}")
-        self._camera = film(master, "plant", fmu, duration=scenario.duration)
+        self._camera = film(master, "plant", fmu, duration=timeline.time[-1])
 
     def result(
         self, recording: Recording, history: History, commands: Array, notes: tuple[str, ...]
@@ -59,13 +56,16 @@ class Cosimulation:
         # An estimator that went ahead of a failing block has one row more than the recording.
         rows = min(len(recording.time), len(history.time))
         recorded = {name: column[:rows] for name, column in recording.columns().items()}
-        measured = np.hstack([recording[f"{name}.measured"] for name in self._scenario.sensors])
+        measured = np.hstack([recording[f"{name}.measured"] for name in self._plant.sensors])
         log: Columns = {"time": recording.time[:rows]}
         log |= dict(zip(self._setup.inputs, commands[:rows].T, strict=True))
         measurements = measurement_columns(self._setup.problem, measured[:rows])
 
         biases = {name: column for name, column in recorded.items() if self._is_bias(name)}
-        columns = {"time": log["time"], **{name: recorded[f"plant.{name}"] for name in self._shown}}
+        columns = {
+            "time": log["time"],
+            **{name: recorded[f"plant.{name}"] for name in self._plant.recorded},
+        }
         for name, factor in self._plant.factors.items():
             if factor != 1:
                 columns[f"command.{name}"] = log[name]
@@ -82,7 +82,7 @@ class Cosimulation:
             notes=[*notes, *recording.notes],
         )
         variables = self._plant.fmu.variables
-        units = {name: unit for name in self._shown if (unit := variables[name].unit)}
+        units = {name: unit for name in self._plant.recorded if (unit := variables[name].unit)}
         return replace(
             result,
             units={**result.units, **units},
@@ -100,7 +100,7 @@ class Cosimulation:
 
     def _is_bias(self, name: str) -> bool:
         block, _, variable = name.partition(".")
-        return block in self._scenario.sensors and variable.startswith("bias[")
+        return block in self._plant.sensors and variable.startswith("bias[")
 
     def _true_scales(self, rows: int) -> Columns:
         factors = {

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 from estimators import Estimator, create_estimator, needs_model
 from estimators.problem import Attitude, Gate, Parameter, Problem, Sensor
 from fmus.description import Fmu, read_fmu
-from pysim.kinds.estimation.schema import EstimatorSpec, ObservedPlant, ParameterSpec
-from pysim.kinds.estimation.sensors import PORTS
+from pysim.kinds.estimation.schema import EstimatorSpec, ParameterSpec
+from pysim.kinds.estimation.sensors import PORTS, SensorSpec
 from pysim.kinds.estimation.variables import input_scalars, per_element, scalars
-from pysim.scenario.models import PreparedModel, prepare_model
+from pysim.scenario.models import ModelSpec, PreparedModel, prepare_model
 from pysim.scenario.ranges import check_ranges
+from pysim.scenario.schema import Numbers
 from pysim.scenario.validation import ScenarioError, blaming
 
 if TYPE_CHECKING:
@@ -23,13 +24,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class EstimatorSetup:
-    """All that an estimator is made from. `inputs` and `outputs` are its model's scalars."""
+    """All that an estimator is made from. `inputs` and `outputs` are its model's scalars.
+
+    `own_sigmas` names the sensors whose noise it was told directly.
+    """
 
     name: str
     problem: Problem
     model: PreparedModel
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
+    own_sigmas: tuple[str, ...]
     place: str
 
     @cached_property
@@ -65,45 +70,47 @@ class EstimatorSetup:
 
 
 def estimator_setup(
-    scenario: ObservedPlant,
+    spec: EstimatorSpec,
+    known_model: ModelSpec,
+    sensor_specs: Mapping[str, SensorSpec],
     inputs: Sequence[str],
     *,
-    on_log: bool = False,
-    periods: Mapping[str, float] | None = None,
+    periods: Mapping[str, float],
+    on_log: bool,
+    backend: str,
+    origin: str,
 ) -> EstimatorSetup:
     """Build the estimator's model and problem; `inputs` names the inputs that it is told.
 
-    `periods` replaces the step as the time between the samples of some sensors.
+    `periods` is the time between each sensor's samples, unless the sensor states its own.
     """
-    spec, place = scenario.estimator, f"{scenario.origin}: estimator"
+    has_own_model = spec.model.model_dump(exclude_defaults=True)
     model = prepare_model(
-        scenario.model.overridden(spec.model),
-        backend=scenario.backend,
-        place=f"{place}.model"
-        if spec.model.model_dump(exclude_defaults=True)
-        else f"{scenario.origin}: model",
+        known_model.overridden(spec.model),
+        backend=backend,
+        place="estimator.model" if has_own_model else "model",
     )
     fmu = read_fmu(model.fmu)
-    with blaming(f"{scenario.origin}: manoeuvre"):
+    with blaming("manoeuvre"):
         known = tuple(scalar for name in inputs for scalar in input_scalars(fmu, name))
     for name in set(known) & model.values.keys():
         raise ScenarioError(
-            f"{place}: '{name}' is a known input, so the estimator's model takes no value or "
+            f"estimator: '{name}' is a known input, so the estimator's model takes no value or "
             "factor for it. Estimate a factor with a parameter that `scales` it."
         )
-    for name in scenario.sensors.keys() & {name.partition("[")[0] for name in known}:
-        raise ScenarioError(f"{scenario.origin}: sensors: '{name}' is already the name of an input")
-    sensors = list(_sensors(scenario, fmu, periods or {}))
-    parameters, inertias = _parameters(spec, fmu, model.values, known, place)
-    with blaming(f"{place}.attitude"):
+    for name in sensor_specs.keys() & {name.partition("[")[0] for name in known}:
+        raise ScenarioError(f"sensors: '{name}' is already the name of an input")
+    sensors = list(_sensors(sensor_specs, spec.sensor_sigmas, fmu, periods))
+    parameters, inertias = _parameters(spec, fmu, model.values, known)
+    with blaming("estimator.attitude"):
         attitude = _attitude(spec, fmu, sensors, on_log)
-    with blaming(f"{place}.outputs"):
+    with blaming("estimator.outputs"):
         outputs = [output for sensor in sensors for output in sensor.outputs]
         outputs += [*attitude.states, *attitude.rate] if attitude else []
         outputs += scalars(fmu, spec.outputs)
-    states = {key: _states(spec, fmu, key, place) for key in ("guess", "sigma", "noise")}
+    states = {key: _states(spec, fmu, key) for key in ("guess", "sigma", "noise")}
     gated = spec.gate_probability > 0
-    with blaming(place):
+    with blaming("estimator"):
         problem = Problem(
             sensors=sensors,
             parameters=parameters,
@@ -118,17 +125,23 @@ def estimator_setup(
             else None,
             max_step=spec.max_step,
         )
-    return EstimatorSetup(spec.name, problem, model, known, tuple(dict.fromkeys(outputs)), place)
+    unique, place = tuple(dict.fromkeys(outputs)), f"{origin}: estimator"
+    return EstimatorSetup(spec.name, problem, model, known, unique, (*spec.sensor_sigmas,), place)
 
 
-def _sensors(scenario: ObservedPlant, fmu: Fmu, periods: Mapping[str, float]) -> Iterator[Sensor]:
-    for name, spec in scenario.sensors.items():
-        with blaming(f"{scenario.origin}: sensors.{name}.measures"):
+def _sensors(
+    specs: Mapping[str, SensorSpec],
+    sigmas: Mapping[str, Numbers],
+    fmu: Fmu,
+    periods: Mapping[str, float],
+) -> Iterator[Sensor]:
+    for name, spec in specs.items():
+        with blaming(f"sensors.{name}.measures"):
             outputs = scalars(fmu, spec.measures, size=PORTS[spec.type][1])
-        with blaming(f"{scenario.origin}: sensors.{name}"):
-            sensor = spec.assumed(name, outputs, periods.get(name, scenario.step))
-        with blaming(f"{scenario.origin}: estimator.sensor_sigmas"):
-            yield replace(sensor, sigma=scenario.estimator.sensor_sigmas.get(name, sensor.sigma))
+        with blaming(f"sensors.{name}"):
+            sensor = spec.assumed(name, outputs, periods[name])
+        with blaming("estimator.sensor_sigmas"):
+            yield replace(sensor, sigma=sigmas.get(name, sensor.sigma))
 
 
 def _attitude(
@@ -147,12 +160,12 @@ def _attitude(
 
 
 def _parameters(
-    spec: EstimatorSpec, fmu: Fmu, values: Mapping[str, Any], known: Sequence[str], place: str
+    spec: EstimatorSpec, fmu: Fmu, values: Mapping[str, Any], known: Sequence[str]
 ) -> tuple[list[Parameter], list[list[str]]]:
     parameters: list[Parameter] = []
     inertias = []
     for name, unknown in spec.parameters.items():
-        with blaming(f"{place}.parameters.{name}"):
+        with blaming(f"estimator.parameters.{name}"):
             if unknown.scales:
                 scaled = [item for key in unknown.scales for item in input_scalars(fmu, key)]
                 elements = _elements(unknown, [name], [1.0], scaled)
@@ -197,11 +210,11 @@ def _elements(
     ]
 
 
-def _states(spec: EstimatorSpec, fmu: Fmu, key: str, place: str) -> dict[str, float]:
+def _states(spec: EstimatorSpec, fmu: Fmu, key: str) -> dict[str, float]:
     table: dict[str, float] = {}
     for name, state in spec.states.items():
         value = getattr(state, key)
-        with blaming(f"{place}.states.{name}"):
+        with blaming(f"estimator.states.{name}"):
             if isinstance(value, list):
                 names = scalars(fmu, name)
                 table.update(zip(names, per_element(value, len(names), key), strict=True))

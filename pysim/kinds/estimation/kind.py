@@ -1,13 +1,14 @@
 """The estimation kind of scenario: in simulation, and on a recorded log."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from postcapture.errors import PostcaptureError
 from pysim.cosim.blocks import Schedule
 from pysim.kinds.estimation.cosimulation import Cosimulation
-from pysim.kinds.estimation.estimator import estimator_setup
-from pysim.kinds.estimation.plant import commanded_inputs, prepare_plant
+from pysim.kinds.estimation.experiment import resolve
 from pysim.kinds.estimation.result import estimation_result, measurement_columns
 from pysim.kinds.estimation.schema import EstimationScenario
 from pysim.kinds.estimation.telemetry import read_telemetry
@@ -19,27 +20,34 @@ SCHEMA = EstimationScenario
 
 def simulate(scenario: EstimationScenario, *, seed: int, progress: Progress) -> Result:
     """Fly the manoeuvre on the plant, while the estimator follows its sensors."""
-    setup = estimator_setup(scenario, list(scenario.manoeuvre))
-    plant = prepare_plant(scenario, list(scenario.manoeuvre))
-    commands = commanded_inputs(scenario, plant.fmu)
+    experiment = resolve(scenario)
+    setup, plant, timeline = experiment.estimator, experiment.plant, experiment.timeline
+    commands = timeline.commands
     with setup.open() as (estimator, model):
-        cosimulation = Cosimulation(scenario, plant, setup, estimator, seed=seed)
+        cosimulation = Cosimulation(plant, setup, estimator, timeline, seed=seed)
         master = cosimulation.master
         if plant.factors:
             applied = commands * list(plant.factors.values())
-            master.add("command", Schedule(scenario.time, {"known": commands, "applied": applied}))
+            master.add("command", Schedule(timeline.time, {"known": commands, "applied": applied}))
             master.connect("command.applied", [f"plant.{name}" for name in plant.factors])
             if model is not None:
                 master.connect("command.known", "estimator.inputs")
-        recording = master.run(scenario.time[-1], progress=progress, keep_partial=True)
+        recording = master.run(timeline.time[-1], progress=progress, keep_partial=True)
         history = estimator.history()
         return cosimulation.result(recording, history, commands, model.notes if model else ())
 
 
 def estimate(scenario: EstimationScenario, log: Path, *, progress: Progress) -> Result:
     """Run the estimator over a log of the known inputs and the measurements."""
-    telemetry = read_telemetry(scenario, log)
-    setup, time = telemetry.setup, telemetry.time
+    if not log.exists():  # Say so before a model is built.
+        raise PostcaptureError(f"{log}: there is no such file")
+    experiment = resolve(scenario, on_log=True)
+    telemetry = read_telemetry(
+        log, scenario.log, experiment.estimator, experiment.inputs, scenario.sensors, scenario.step
+    )
+    if (telemetry.input_names, telemetry.periods) != (experiment.inputs, {}):
+        experiment = replace(experiment, inputs=telemetry.input_names, periods=telemetry.periods)
+    setup, time = experiment.estimator, telemetry.time
     with setup.open() as (estimator, model):
         inputs = telemetry.inputs if model else np.empty((len(time), 0))
         rows = 0

@@ -1,6 +1,6 @@
 """A log, read as the inputs and the measurements of a scenario's estimator."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,51 +9,56 @@ import numpy as np
 from estimators import needs_model
 from estimators.model import Array
 from postcapture.errors import PostcaptureError
-from pysim.kinds.estimation.estimator import EstimatorSetup, estimator_setup
-from pysim.kinds.estimation.schema import EstimationScenario
+from pysim.kinds.estimation.estimator import EstimatorSetup
+from pysim.kinds.estimation.sensors import SensorSpec
 from pysim.kinds.estimation.variables import numbered, scalars
-from pysim.logs import Channel, Log, read_log
+from pysim.logs import Channel, Log, LogFormat, read_log
 
-PERIOD_TOLERANCE = 1.4
+PERIOD_TOLERANCE = 1.4  # about sqrt(2): nearer to the step than to its half or its double
 
 
 @dataclass(frozen=True)
 class Telemetry:
-    """Rows of a log, and the estimator that fits them."""
+    """Rows of a log. `periods` holds the gyros that sample at another rate than expected."""
 
-    setup: EstimatorSetup
     time: Array
+    input_names: list[str]
     inputs: Array
     measurements: Array
+    periods: dict[str, float]
     notes: list[str]
 
 
-def read_telemetry(scenario: EstimationScenario, path: Path) -> Telemetry:
+def read_telemetry(
+    path: Path,
+    layout: LogFormat,
+    setup: EstimatorSetup,
+    inputs: Sequence[str],
+    sensors: Mapping[str, SensorSpec],
+    step: float,
+) -> Telemetry:
     """Read the columns of every known input and every sensor."""
-    if not path.exists():  # Say so before a model is built.
-        raise PostcaptureError(f"{path}: there is no such file")
-    names = list(scenario.manoeuvre)
-    setup = estimator_setup(scenario, names, on_log=True)
-    channels = _channels(scenario, setup, inputs_required=needs_model(setup.name))
-    log = _read(scenario, path, list(channels))
-    names = [name for name in names if name in log]
-    periods, notes = _gyro_periods(scenario, log)
+    log = _read(path, list(_channels(setup, inputs, sensors)), layout, sensors)
+    names = [name for name in inputs if name in log]
+    gyros = [name for name, spec in sensors.items() if _follows_the_step(spec)]
+    periods, notes = _gyro_periods([n for n in gyros if n not in setup.own_sigmas], log, step)
     return Telemetry(
-        estimator_setup(scenario, names, on_log=True, periods=periods),
         log.time,
+        names,
         np.hstack([np.empty((len(log.time), 0)), *(log[name] for name in names)]),
-        np.hstack([log[name] for name in scenario.sensors]),
+        np.hstack([log[name] for name in sensors]),
+        periods,
         [*log.notes, *notes],
     )
 
 
-def _read(scenario: EstimationScenario, path: Path, channels: list[Channel]) -> Log:
+def _read(path: Path, channels: list[Channel], layout: LogFormat, sensors: Container[str]) -> Log:
     try:
-        return read_log(path, channels, layout=scenario.log)
+        return read_log(path, channels, layout=layout)
     except PostcaptureError as error:
         for channel in channels:
             is_absent = f"no column '{channel.default_columns[0]}'" in str(error)
-            if is_absent and channel.name in scenario.sensors:
+            if is_absent and channel.name in sensors:
                 raise PostcaptureError(
                     f"{error} If the log has no such sensor, drop it in a scenario that extends "
                     f"this one: sensors.{channel.name} = false"
@@ -62,19 +67,20 @@ def _read(scenario: EstimationScenario, path: Path, channels: list[Channel]) -> 
 
 
 def _channels(
-    scenario: EstimationScenario, setup: EstimatorSetup, *, inputs_required: bool
+    setup: EstimatorSetup, inputs: Sequence[str], sensors: Mapping[str, SensorSpec]
 ) -> Iterator[Channel]:
     def unit(variables: Sequence[str]) -> str:
         units = {setup.fmu.variables[name].unit or "" for name in variables}
         return units.pop() if len(units) == 1 else ""
 
-    for name in scenario.manoeuvre:
+    inputs_required = needs_model(setup.name)
+    for name in inputs:
         columns = scalars(setup.fmu, name)
         size = None if columns == (name,) else len(columns)
         yield Channel(name, size, unit=unit(columns), columns=columns, required=inputs_required)
     for sensor in setup.problem.sensors:
         size, is_attitude = len(sensor.outputs), sensor.kind != "vector"
-        is_gyro = scenario.sensors[sensor.name].type == "gyro"
+        is_gyro = sensors[sensor.name].type == "gyro"
         yield Channel(
             sensor.name,
             size if size > 1 else None,
@@ -85,22 +91,27 @@ def _channels(
         )
 
 
-def _gyro_periods(scenario: EstimationScenario, log: Log) -> tuple[dict[str, float], list[str]]:
+def _follows_the_step(spec: SensorSpec) -> bool:
+    return spec.type == "gyro" and spec.period is None and not spec.dropout
+
+
+def _gyro_periods(
+    gyros: Sequence[str], log: Log, step: float
+) -> tuple[dict[str, float], list[str]]:
     """Find gyros whose samples, and hence their noise, are not as far apart as the scenario's."""
     periods, notes = {}, []
-    for name, spec in scenario.sensors.items():
-        is_given = spec.period is not None or name in scenario.estimator.sensor_sigmas
+    for name in gyros:
         times = log.time[np.isfinite(log[name]).any(axis=1)]
-        if spec.type != "gyro" or is_given or spec.dropout or len(times) < 2:
+        if len(times) < 2:
             continue
         found = float(f"{np.median(np.diff(times)):.6g}")
-        if 1 / PERIOD_TOLERANCE < found / scenario.step < PERIOD_TOLERANCE:
+        if 1 / PERIOD_TOLERANCE < found / step < PERIOD_TOLERANCE:
             continue
         # A slower log may be a thinned one, whose samples are as noisy as the fast ones were.
-        periods[name] = min(found, scenario.step)
+        periods[name] = min(found, step)
         notes.append(
             f"The log has a sample of '{name}' every {found:g} s, but the scenario's step is "
-            f"{scenario.step:g} s. Its noise is taken as that of a {periods[name]:g} s sample; "
+            f"{step:g} s. Its noise is taken as that of a {periods[name]:g} s sample; "
             f"set sensors.{name}.period to say how long the gyro integrates."
         )
     return periods, notes

@@ -10,8 +10,7 @@ from estimators.identification.pulse_design import PulseLimits
 from estimators.model import Array
 from postcapture.errors import PostcaptureError
 from pysim.kinds.estimation.estimator import EstimatorSetup
-from pysim.kinds.estimation.plant import commanded_inputs, scheduled_samples
-from pysim.kinds.estimation.schema import EstimationScenario
+from pysim.kinds.estimation.timeline import Timeline
 from pysim.kinds.estimation.variables import input_scalars
 
 # The parameters are uncertain, so the deflection must hold this many prior sigmas either side.
@@ -25,19 +24,15 @@ class PulseJudge:
     """Scores an input on the nonlinear model."""
 
     def __init__(
-        self,
-        scenario: EstimationScenario,
-        setup: EstimatorSetup,
-        name: str,
-        watched: Sequence[str],
+        self, timeline: Timeline, setup: EstimatorSetup, name: str, watched: Sequence[str]
     ) -> None:
-        self._scenario, self._setup, self._problem = scenario, setup, setup.problem
-        self._commands = commanded_inputs(scenario, setup.fmu)
+        self._timeline, self._setup, self._problem = timeline, setup, setup.problem
+        self._commands = timeline.commands
         self._watched = [setup.outputs.index(output) for output in watched]
         self.columns = [setup.inputs.index(scalar) for scalar in input_scalars(setup.fmu, name)]
         self.current = self._commands[:, self.columns]
         self.limited = [f"peak {name}", "total impulse", *[DEFLECTION] * bool(watched)]
-        self.is_balanced = np.allclose(self.current[:-1].sum(axis=0) * scenario.step, 0)
+        self.is_balanced = np.allclose(self.current[:-1].sum(axis=0) * timeline.step, 0)
         self.model = setup.open_model()
         self.start = self.model.initial_state()
 
@@ -52,14 +47,14 @@ class PulseJudge:
 
     def figures(self, rows: Array) -> tuple[dict[str, float], float]:
         """Return the bounds and the limited quantities, and the cost."""
-        scenario = self._scenario
-        sampled = {name: chance > 0 for name, chance in scheduled_samples(scenario).items()}
+        timeline = self._timeline
+        sampled = {name: chance > 0 for name, chance in timeline.sampled.items()}
         inputs = self._inputs(rows)
-        bound = cramer_rao_bound(self.model, self._problem, scenario.time, inputs, sampled=sampled)
+        bound = cramer_rao_bound(self.model, self._problem, timeline.time, inputs, sampled=sampled)
         # The bound's motion begins at the estimator's first guesses, which come before the model's.
         self.start = bound.motion.values[0, : len(self.start)]
         size = np.abs(rows[:-1]).sum(axis=1)
-        reached = [float(size.max()), float(size.sum()) * scenario.step, self._deflection(rows)]
+        reached = [float(size.max()), float(size.sum()) * timeline.step, self._deflection(rows)]
         figures = {f"bound on {name}": sigma for name, sigma in bound.sigma.items()}
         figures |= dict(zip(self.limited, reached, strict=False))
         return figures, float(np.log(list(bound.sigma_with_prior.values())).sum())
@@ -107,9 +102,9 @@ class PulseJudge:
             for p in self._problem.parameters:
                 factors[np.isin(model.input_names, p.scales)] *= values[p.name]
             state = self.start
-            for time, row in zip(self._scenario.time[:-1].tolist(), inputs * factors, strict=False):
+            for time, row in zip(self._timeline.time[:-1].tolist(), inputs * factors, strict=False):
                 model.set_point(time, state, row, parameters)
-                state = model.step(self._scenario.step)
+                state = model.step(self._timeline.step)
                 peak = max(peak, float(np.abs(model.outputs()[self._watched]).max(initial=0.0)))
             if peak > enough:
                 break

@@ -12,7 +12,8 @@ import numpy as np
 from estimators.identification.pulse_design import PulseLimits, PulseSearch
 from estimators.identification.pulse_response import pulse_response
 from estimators.model import Array
-from pysim.kinds.estimation.estimator import EstimatorSetup, estimator_setup
+from pysim.kinds.estimation.estimator import EstimatorSetup
+from pysim.kinds.estimation.experiment import resolve
 from pysim.kinds.estimation.schema import EstimationScenario
 from pysim.kinds.estimation.variables import scalars
 from pysim.results.partial import Progress, keep_partial
@@ -40,12 +41,14 @@ def design_pulses(
 ) -> Design:
     """Minimise the Cramer-Rao bound on the estimator's own model, which knows no truth."""
     name = _designed_input(scenario)
-    setup = estimator_setup(scenario, list(scenario.manoeuvre))
+    experiment = resolve(scenario)
+    setup = experiment.estimator
     watched = _watched(setup, options.deflections)
     setup = replace(setup, outputs=tuple(dict.fromkeys([*setup.outputs, *watched])))
-    with closing(PulseJudge(scenario, setup, name, watched)) as judge:
+    with closing(PulseJudge(experiment.timeline, setup, name, watched)) as judge:
         before, best_cost = judge.figures(judge.current)
-        limits = _limits(scenario, judge, options, before)
+        with blaming(scenario.origin):
+            limits = _limits(judge, options, before)
         named = dict(zip(judge.limited, astuple(limits), strict=False))
         if any(before[key] > limit for key, limit in named.items()) or not judge.is_balanced:
             best_cost = math.inf
@@ -110,12 +113,10 @@ def _watched(setup: EstimatorSetup, names: Sequence[str] | None) -> tuple[str, .
         return scalars(fmu, names)
 
 
-def _limits(
-    scenario: EstimationScenario, judge: PulseJudge, options: PulseOptions, before: dict[str, float]
-) -> PulseLimits:
+def _limits(judge: PulseJudge, options: PulseOptions, before: dict[str, float]) -> PulseLimits:
     if options.max_deflection is not None and DEFLECTION not in before:
         raise ScenarioError(
-            f"{scenario.origin}: the model has no output in rad; name the variables that "
+            "the model has no output in rad; name the variables that "
             "--max-deflection applies to with --deflections"
         )
     given = {
@@ -128,8 +129,7 @@ def _limits(
         values.append(before[key] if value is None else value)
         if values[-1] == 0:
             raise ScenarioError(
-                f"{scenario.origin}: the manoeuvre's {key} is zero, which sets no limit; "
-                f"give {option}"
+                f"the manoeuvre's {key} is zero, which sets no limit; give {option}"
             )
     return PulseLimits(*values)
 

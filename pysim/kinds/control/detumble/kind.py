@@ -5,8 +5,7 @@ from pysim.kinds.control.detumble.findings import detumble_result
 from pysim.kinds.control.detumble.schema import DetumbleScenario
 from pysim.kinds.control.stability import check_step
 from pysim.kinds.estimation.cosimulation import Cosimulation
-from pysim.kinds.estimation.estimator import estimator_setup
-from pysim.kinds.estimation.plant import prepare_plant
+from pysim.kinds.estimation.experiment import Experiment
 from pysim.results.partial import Progress
 from pysim.results.result import Result
 from pysim.scenario.validation import blaming
@@ -17,7 +16,8 @@ SCHEMA = DetumbleScenario
 def simulate(scenario: DetumbleScenario, *, seed: int, progress: Progress) -> Result:
     """Close the loop from the sensors through the estimator to the thrusters."""
     scenario = scenario.changed({"estimator.outputs": [*scenario.estimator.outputs, *MOMENTUM]})
-    setup, plant = estimator_setup(scenario, ["torque"]), prepare_plant(scenario, ["torque"])
+    experiment = Experiment(scenario, ["torque"])
+    setup, plant, timeline = experiment.estimator, experiment.plant, experiment.timeline
     attitude = setup.problem.attitude
     assert attitude is not None, "the schema requires it"
     with blaming(scenario.origin), setup.open_model(plant.model) as true_model:
@@ -25,7 +25,7 @@ def simulate(scenario: DetumbleScenario, *, seed: int, progress: Progress) -> Re
         warnings = check_step(scenario.step, {"controller.rate_gain and momentum_gain": limit})
     controller = DetumbleController(scenario.controller, list(plant.factors.values()))
     with setup.open() as (estimator, model):
-        cosimulation = Cosimulation(scenario, plant, setup, estimator, seed=seed, closed_loop=True)
+        cosimulation = Cosimulation(plant, setup, estimator, timeline, seed=seed, closed_loop=True)
         master = cosimulation.master
         master.add("controller", controller)
         master.connect(
@@ -35,7 +35,7 @@ def simulate(scenario: DetumbleScenario, *, seed: int, progress: Progress) -> Re
         master.connect("controller.command", "estimator.inputs")
         master.connect("controller.torque", "plant.torque")
         master.record("controller.command")
-        recording = master.run(scenario.time[-1], progress=progress, keep_partial=True)
+        recording = master.run(timeline.time[-1], progress=progress, keep_partial=True)
         commands, notes = recording["controller.command"], model.notes if model else ()
         estimation = cosimulation.result(recording, estimator.history(), commands, notes)
     return detumble_result(estimation, scenario, attitude.rate, controller.handover_time, warnings)

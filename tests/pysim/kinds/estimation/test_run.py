@@ -8,7 +8,7 @@ import pytest
 
 from postcapture.errors import PostcaptureError
 from pysim.cli import main
-from pysim.kinds.estimation.estimator import estimator_setup
+from pysim.kinds.estimation.experiment import resolve
 from pysim.kinds.registry import load_scenario
 from pysim.kinds.running import estimate, run
 from pysim.results.result import load_result
@@ -130,7 +130,7 @@ def test_an_own_model_moves_as_its_closed_form_says(oscillator):
 
 def test_the_estimator_is_told_nothing_of_the_plant(oscillator):
     other = oscillator.changed({"plant.values": {"mass": 3, "c": 9}, "plant.factors.force": 2})
-    assert estimator_setup(other, ["force"]) == estimator_setup(oscillator, ["force"])
+    assert resolve(other).estimator == resolve(oscillator).estimator
 
 
 def test_the_seed_decides_the_noise_and_a_new_sensor_leaves_it(oscillator):

@@ -1,0 +1,43 @@
+"""When things happen in an experiment: its rows, its commands and its sensors' samples."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.model import Array
+from fmus.description import Fmu
+from pysim.kinds.estimation.manoeuvre import Shape, sample_manoeuvre
+from pysim.kinds.estimation.sensors import SensorSpec
+from pysim.kinds.estimation.variables import input_scalars
+from pysim.scenario.validation import blaming
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`commands` has a column for each scalar input; `sampled` is each sensor's chance a row."""
+
+    time: Array
+    step: float
+    commands: Array
+    sampled: Mapping[str, Array]
+
+
+def timeline(
+    time: Array,
+    step: float,
+    manoeuvre: Mapping[str, Sequence[Shape]],
+    sensors: Mapping[str, SensorSpec],
+    fmu: Fmu,
+) -> Timeline:
+    """Sample the manoeuvre, whose inputs are those of `fmu`, and schedule the sensors."""
+    with blaming("manoeuvre"):
+        sizes = {name: len(input_scalars(fmu, name)) for name in manoeuvre}
+    rows = sample_manoeuvre(manoeuvre, sizes, time, step)
+    chances = {}
+    for name, spec in sensors.items():
+        due = np.arange(len(time)) % round((spec.period or step) / step) == 0
+        for start, end in spec.outages:
+            due &= (time < start) | (time >= end)
+        chances[name] = due * (1 - spec.dropout)
+    return Timeline(time, step, np.hstack([np.empty((len(time), 0)), *rows.values()]), chances)
