@@ -6,6 +6,13 @@ import numpy as np
 
 from estimators.model import Array
 
+_CROSS = np.cross(np.eye(3)[None], np.eye(3)[:, None]).reshape(3, 9)
+
+
+def cross_matrix(vector: Array) -> Array:
+    """Return S(v), for which v x u = S(v) u."""
+    return (vector @ _CROSS).reshape(*vector.shape, 3)
+
 
 def tangent_basis(quaternion: Array) -> Array:
     """Return the 4x3 matrix X with q * (v, 0) = X v. Its columns are orthonormal."""
@@ -33,6 +40,11 @@ def attitude_error(estimate: Array, truth: Array) -> Array:
     length = np.linalg.norm(sine, axis=-1, keepdims=True)
     angle = np.copysign(2 * np.arctan2(length, np.abs(cosine)), cosine)
     return np.asarray(sine * angle / np.where(length > 0, length, 1.0))
+
+
+def pointing_error(attitude: Array, goal: Array) -> Array:
+    """Return twice the vector part of the short rotation to `goal`, in body axes."""
+    return (2.0 if attitude @ goal >= 0 else -2.0) * (goal @ tangent_basis(attitude))
 
 
 def euler_axes(quaternion: Array) -> tuple[Array, float]:

@@ -22,11 +22,10 @@ from estimators.filters.recording import InnovationRecord, Recorder
 from estimators.filters.sensors import SensorSuite
 from estimators.filters.system import System
 from estimators.history import Estimate, History
-from estimators.identification.rigid_body import cross_matrix
 from estimators.model import Array, Model, Places
 from estimators.names import index_of
 from estimators.problem import Problem, Sensor
-from estimators.quaternions import normalised, tangent_basis
+from estimators.quaternions import cross_matrix, normalised, pointing_error, tangent_basis
 from estimators.stepping import as_inputs, as_measurements, require_later
 from postcapture.errors import PostcaptureError
 
@@ -116,12 +115,11 @@ class _SixStateMekf:
         self._errors.predict(expm(errors * duration), 1e-10)
 
     def update(self, quaternion: Array, measured: Array, reading: Array) -> tuple[Array, Array]:
-        basis = tangent_basis(quaternion)
-        residual = np.copysign(1, measured @ quaternion) * measured @ basis
+        residual = pointing_error(quaternion, measured) / 2
         correction = self._errors.update(residual, np.eye(3, 6), 0.8**2)
         self._bias += correction[3:]
         self._rate = np.where(np.isnan(reading), self._rate, reading - self._bias)
-        return normalised(quaternion + basis @ correction[:3]), self._rate
+        return normalised(quaternion + tangent_basis(quaternion) @ correction[:3]), self._rate
 
     def factors(self, quaternion: Array) -> tuple[Array, Array]:
         """Return the factor of the quaternion's covariance, and the rate's variances."""

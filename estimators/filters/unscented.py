@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from estimators.filters.constraints import FeasibleSet
+from estimators.filters.discretisation import count_substeps
 from estimators.filters.error_state import ErrorState
 from estimators.filters.sensors import Prediction
 from estimators.filters.system import System
@@ -91,7 +92,7 @@ class UnscentedPropagator:
     ) -> Array:
         """Return the effect of kicks at the two Gauss nodes of each substep of the step."""
         system = self._system
-        substeps = math.ceil(duration / (system.problem.max_step or math.inf) - 1e-6) or 1
+        substeps = count_substeps(duration, system.problem.max_step or math.inf)
         nodes = (
             np.arange(substeps)[:, None] + 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
         ) / substeps

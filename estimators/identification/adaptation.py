@@ -6,9 +6,10 @@ import numpy as np
 
 from estimators.identification.inertia import InertiaMethod, euler_regression
 from estimators.identification.recursive import INITIAL_VARIANCE, RecursiveLeastSquares
-from estimators.identification.rigid_body import cross_matrix, product_matrix, tensor
+from estimators.identification.rigid_body import product_matrix, tensor
 from estimators.identification.smoothing import SAMPLES_PER_WINDOW, SlewLog, smooth
 from estimators.model import Array
+from estimators.quaternions import cross_matrix
 
 # An entry is used once the prior and the regressor's noise pull it by less than this share.
 MAX_SHRINKAGE = 0.02  # choice: less feeds back a truer inertia, but later

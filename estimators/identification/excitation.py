@@ -49,5 +49,4 @@ class FourierTrajectory:
         """Return each joint's largest absolute angle, rate or acceleration."""
         # At 2000 samples a wave, a sine's peak is missed by (pi / 2000)^2 / 2 = 1e-6 at most.
         time = np.linspace(0, self.period, 2000 * len(self.frequencies) + 1)
-        peaks: Array = np.abs(self.at(time, derivative)).max(axis=0)
-        return peaks
+        return np.asarray(np.abs(self.at(time, derivative)).max(axis=0))

@@ -21,12 +21,12 @@ from estimators.identification.recursive import RecursiveLeastSquares
 from estimators.identification.rigid_body import (
     CENTRE_NAMES,
     INERTIA_NAMES,
-    cross_matrix,
     euler_regressor,
     lever_regressor,
 )
 from estimators.identification.smoothing import SAMPLES_PER_WINDOW, SlewLog, SmoothedMotion, smooth
 from estimators.model import Array
+from estimators.quaternions import cross_matrix
 from postcapture.errors import PostcaptureError
 
 NAMES = (*INERTIA_NAMES, *CENTRE_NAMES, "mass")

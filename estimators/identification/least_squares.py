@@ -77,7 +77,7 @@ def fit_linear(
 
     observed, leak = _observed_directions(stacked, noise[:-1, :-1])
     rank = observed.shape[1]
-    shift = _smallest_singular_value(stacked @ observed, stacked_target) ** 2 if total else 0.0
+    shift = linalg.svdvals(np.c_[stacked @ observed, stacked_target])[-1] ** 2 if total else 0.0
     left, gains, right = linalg.svd(stacked @ observed, full_matrices=False)
     basis = observed @ right.T
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -116,10 +116,8 @@ def fit_linear(
 def condition_number(regressor: Array) -> float:
     """Return the condition number of a regressor's stacked rows; infinite if it is singular."""
     stacked = regressor.reshape(-1, regressor.shape[-1])
-    singular = linalg.svdvals(stacked)
-    if len(singular) < stacked.shape[1] or singular[-1] <= ROUNDING * singular[0]:
-        return float("inf")
-    return float(singular[0] / singular[-1])
+    ratio = float(np.linalg.cond(stacked)) if len(stacked) >= stacked.shape[1] else np.inf
+    return ratio if ratio < 1 / ROUNDING else np.inf
 
 
 def noise_gram(changes: Array) -> Array:
@@ -147,10 +145,6 @@ def _misfit(regressor: Array, target: Array, solution: Array, noise: Array) -> f
     return float(np.sqrt(residual @ residual / explained)) if explained > 0 else 0.0
 
 
-def _smallest_singular_value(regressor: Array, target: Array) -> float:
-    return float(linalg.svdvals(np.column_stack([regressor, target]))[-1])
-
-
 def _scatter(regressor: Array, residual: Array, inverse: Array) -> Array:
     """Return the sandwich covariance, formed frequency by frequency.
 
@@ -171,6 +165,4 @@ def _scatter(regressor: Array, residual: Array, inverse: Array) -> Array:
 
 
 def _local_mean(values: Array) -> Array:
-    window = np.full(SPECTRUM_BINS, 1 / SPECTRUM_BINS)
-    mean: Array = ndimage.convolve1d(values, window, axis=0, mode="reflect")
-    return mean
+    return np.asarray(ndimage.convolve1d(values, np.full(SPECTRUM_BINS, 1 / SPECTRUM_BINS), axis=0))

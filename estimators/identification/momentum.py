@@ -7,6 +7,7 @@ Something known must set the scale: the load's inertia, the total momentum H, or
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -52,12 +53,11 @@ def identify_clusters(
 ) -> ClusterEstimate:
     """Estimate the clusters from a log. NaN marks the rows in which a sensor has no sample."""
     signals = ArmSignals(method, time - time[0], gyro, angles, rates)
-    offset = 0.0
+    offset, clock = 0.0, None
     if method.max_clock_offset > 0:
         offset = _search_clock_offset(_Equations(method, signals, signals.searchable_times()))
     equations = _Equations(method, signals, signals.times(offset))
     fit = equations.fit(offset)
-    clock = None
     if method.max_clock_offset > 0:
         fit, clock = _with_clock_uncertainty(equations, fit, offset)
     return ClusterEstimate(fit, equations.prediction(fit, offset, time[0]), signals.bias, clock)
@@ -170,7 +170,7 @@ def _with_clock_uncertainty(
 ) -> tuple[Fit, tuple[float, float]]:
     """Find the offset's sigma, by fitting it as one more unknown, and pass it to the clusters."""
     if fit.rank < len(fit.names) or not fit.unchecked.any():
-        return fit, (float("nan"), float("nan"))
+        return fit, (np.nan, np.nan)
     change = (equations.at(offset + CLOCK_STEP) - equations.at(offset - CLOCK_STEP)) / 2
     effect = change / CLOCK_STEP @ np.append(fit.unchecked, -1.0)
     count = len(fit.names)
@@ -178,8 +178,7 @@ def _with_clock_uncertainty(
     joint = fit_linear([*fit.names, "offset"], widened, np.zeros((count + 2, count + 2)))
     sigma = float(joint.sigmas[-1])
     if not sigma < equations.method.max_clock_offset:
-        unknown = np.full(count, np.nan)
-        return replace(fit, values=unknown), (float("nan"), float("nan"))
+        return replace(fit, values=np.full(count, np.nan)), (np.nan, np.nan)
     return equations.fit(offset, effect * sigma), (offset, sigma)
 
 
@@ -191,8 +190,4 @@ def _integrate_attitude(gyro: SmoothSignal, time: Array) -> Array:
         for side in (-1, 1)
     )
     turns = Rotation.from_rotvec((early + late) / 2 + np.sqrt(3) / 12 * np.cross(early, late))
-    attitude = np.empty((len(time), 3, 3))
-    attitude[0] = np.eye(3)
-    for index, turn in enumerate(turns.as_matrix()):
-        attitude[index + 1] = attitude[index] @ turn
-    return attitude
+    return np.array(list(accumulate(turns.as_matrix(), np.matmul, initial=np.eye(3))))

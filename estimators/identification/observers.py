@@ -5,17 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.identification.rigid_body import cross_matrix, tensor
+from estimators.identification.rigid_body import tensor
 from estimators.model import Array
-from estimators.quaternions import normalised, rotated, tangent_basis
+from estimators.quaternions import cross_matrix, normalised, pointing_error, rotated
 
 # Whether each observer's model has the applied torque (k1) and the gyroscopic torque (k2).
 OBSERVERS = {"luenberger": (0.0, 0.0), "enhanced": (1.0, 0.0), "nonlinear": (1.0, 1.0)}
-
-
-def pointing_error(attitude: Array, goal: Array) -> Array:
-    """Return twice the vector part of the short rotation to `goal`, in body axes."""
-    return (2.0 if attitude @ goal >= 0 else -2.0) * (goal @ tangent_basis(attitude))
 
 
 class AttitudeObserver:

@@ -7,13 +7,13 @@ centre. Vectors are in body axes and may have any leading dimensions.
 import numpy as np
 
 from estimators.model import Array
+from estimators.quaternions import cross_matrix
 
 INERTIA_NAMES = ("Jxx", "Jyy", "Jzz", "Jxy", "Jxz", "Jyz")
 CENTRE_NAMES = ("cx", "cy", "cz")
 
 _ENTRY = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 _PRODUCT = np.eye(6)[_ENTRY].reshape(3, 18)
-_CROSS = np.cross(np.eye(3)[None], np.eye(3)[:, None]).reshape(3, 9)
 
 
 def tensor(inertia: Array) -> Array:
@@ -24,11 +24,6 @@ def tensor(inertia: Array) -> Array:
 def product_matrix(vector: Array) -> Array:
     """Return L(v), for which J v = L(v) b."""
     return np.asarray(vector @ _PRODUCT).reshape(*vector.shape, 6)
-
-
-def cross_matrix(vector: Array) -> Array:
-    """Return S(v), for which v x u = S(v) u."""
-    return (vector @ _CROSS).reshape(*vector.shape, 3)
 
 
 def euler_regressor(rate: Array, acceleration: Array) -> Array:

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from estimators.identification.inertia import InertiaMethod, track_inertia
 from estimators.identification.least_squares import condition_number
-from estimators.identification.observers import AttitudeObserver, pointing_error
+from estimators.identification.observers import AttitudeObserver
 from estimators.identification.rigid_body import (
     euler_regressor,
     pseudoinverse_inertia,
@@ -15,6 +15,7 @@ from estimators.identification.rigid_body import (
 )
 from estimators.identification.slews import Slew, desired_motion
 from estimators.identification.smoothing import SlewLog
+from estimators.quaternions import pointing_error
 from postcapture.errors import PostcaptureError
 
 INERTIA, CENTRE, MASS = np.array([90.0, 100, 150, 10, 10, -8]), np.array([0.3, -0.2, 0.5]), 100.0

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from estimators.identification.adaptation import AdaptiveLaw, OnlineRegression
-from estimators.identification.observers import AttitudeObserver, pointing_error
+from estimators.identification.observers import AttitudeObserver
 from estimators.identification.rigid_body import euler_regressor, tensor
 from estimators.identification.slews import DesiredMotion
 from estimators.model import Array
+from estimators.quaternions import pointing_error
 from postcapture.errors import PostcaptureError
 from pysim.cosim.blocks import Block, Port
 from pysim.kinds.identification.inertia_regression.schema import InertiaRegressionScenario
