@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pysim.kinds.identification.known_load.kind import fresh_trial, simulated_tables
+from pysim.kinds.identification.known_load.kind import fresh_trial, random_swing, simulated_tables
 from pysim.kinds.identification.known_load.plant import ArmSimulator
 from pysim.kinds.registry import load_scenario
 from pysim.kinds.running import run
@@ -66,9 +66,9 @@ def published(options: argparse.Namespace) -> None:
     simulator = ArmSimulator(scenario.arm, plant, len(trajectory.path.frequencies), "builtin")
     for name, result in (("ols", ordinary), ("tls", total)):
         ratio, random = field(result, "std") / table[:, 3], np.random.default_rng(0)
-        trials = [
-            fresh_trial(scenario, simulator, field(result, "mean"), random) for _ in range(20)
-        ]
+        period, values = scenario.validation.period, field(result, "mean")
+        swings = [random_swing(trajectory, scenario.limits, period, random) for _ in range(20)]
+        trials = [fresh_trial(scenario.method, simulator, values, swing) for swing in swings]
         peak = np.mean([abs(t.predicted - t.measured).max(axis=0) for t in trials], axis=0)
         bias = abs(field(result, "mean_error") / truth)
         print(

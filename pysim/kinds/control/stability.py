@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from postcapture.errors import PostcaptureError
 
-# The limits hold for the linearised loop at its start, and move with the pose.
+# Chosen margins: the limits hold for the linearised loop at its start, and move with the pose.
 USABLE_FRACTION = 0.8
-RINGING_FRACTION = 0.5
+RINGING_FRACTION = 0.5  # from here on the held first-order pole, 1 - damping step, is negative
 
 
 def longest_stable_step(damping: float, stiffness: float = 0.0) -> float:

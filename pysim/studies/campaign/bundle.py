@@ -15,7 +15,7 @@ PACKAGE_FILES = ("*.mo", "package.order", "Resources/**/*")
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Bundle:
     """`table` is the scenario with each path replaced by a relative one into `files`."""
 
     table: dict[str, Any]
@@ -44,7 +44,7 @@ class Parcel:
         return Job(with_paths(self.table, lambda path: folder / path), self.origin)
 
 
-def pack(scenario: Scenario) -> Parcel:
+def pack(scenario: Scenario) -> Bundle:
     """Read the files and Modelica packages that a scenario names."""
     files: dict[str, bytes] = {}
     places: dict[Path, Path] = {}
@@ -58,7 +58,7 @@ def pack(scenario: Scenario) -> Parcel:
                 files[str(name)] = file.read_bytes()
         return places[path]
 
-    return Parcel(with_paths(scenario.as_table(), take), files, scenario.origin)
+    return Bundle(with_paths(scenario.as_table(), take), files, scenario.origin)
 
 
 def _files(path: Path) -> list[Path]:

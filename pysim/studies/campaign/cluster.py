@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from postcapture.errors import PostcaptureError
-from pysim.studies.campaign.bundle import Parcel
+from pysim.studies.campaign.bundle import Bundle
 from pysim.studies.campaign.job import Record
 from pysim.studies.campaign.worker import Worker
 
@@ -21,9 +21,9 @@ _idle: deque[Worker] = deque()
 
 
 def run_on_cluster(
-    parcel: Parcel, seeds: Sequence[int], address: str, at_once: int | None
+    bundle: Bundle, seeds: Sequence[int], address: str, at_once: int | None
 ) -> Generator[Record, None, None]:
-    """Yield the rehearsal's record, and then each run's as it finishes."""
+    """Yield the dry run's record, and then each run's as it finishes."""
     with _connect(address) as client:
         from distributed import as_completed
 
@@ -31,7 +31,7 @@ def run_on_cluster(
             logging.getLogger(__name__).warning("%s has no workers yet; waiting for one.", address)
         name = f"postcapture-{uuid.uuid4().hex}"
         # A task, not scattered data: the scheduler can make it again if its worker is lost.
-        shipped = client.submit(_arrive, _Sealed(parcel), key=f"{name}-scenario")
+        shipped = client.submit(_unwrap, _Opaque(bundle), key=f"{name}-scenario")
         seed_of: dict[Any, int | None] = {}
 
         def submit(seed: int | None) -> Any:
@@ -54,14 +54,14 @@ def run_on_cluster(
             if client.status == "running":
                 with suppress(Exception):  # Tidying up must not hide what went wrong before it.
                     client.cancel(list(seed_of))
-                    client.run(_dismiss_idle, on_error="ignore")
+                    client.run(_close_idle, on_error="ignore")
 
 
-class _Sealed:
+class _Opaque:
     """Keeps Dask from searching the scenario's tables for tasks."""
 
-    def __init__(self, parcel: Parcel) -> None:
-        self.parcel = parcel
+    def __init__(self, bundle: Bundle) -> None:
+        self.bundle = bundle
 
 
 def _connect(address: str) -> Any:
@@ -95,11 +95,11 @@ def _record(future: Any, seed: int | None, address: str) -> Record:
     return record
 
 
-def _arrive(sealed: _Sealed) -> Parcel:
-    return sealed.parcel
+def _unwrap(opaque: _Opaque) -> Bundle:
+    return opaque.bundle
 
 
-def _perform(parcel: Parcel, seed: int | None, wanted: str) -> Record:
+def _perform(bundle: Bundle, seed: int | None, wanted: str) -> Record:
     if version("postcapture") != wanted:
         raise PostcaptureError(
             f"a Dask worker has postcapture {version('postcapture')}, but this is {wanted}. "
@@ -110,12 +110,12 @@ def _perform(parcel: Parcel, seed: int | None, wanted: str) -> Record:
     except IndexError:
         worker = Worker()
     try:
-        return worker.perform(parcel.unpack(), seed)
+        return worker.perform(bundle.unpack(), seed)
     finally:
         _idle.append(worker)
 
 
-def _dismiss_idle() -> None:
+def _close_idle() -> None:
     with suppress(IndexError):
         while True:
             _idle.pop().close()

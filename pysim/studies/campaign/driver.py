@@ -10,12 +10,13 @@ from pysim.results.result import Result
 from pysim.scenario.dispersions import check_dispersions
 from pysim.scenario.files import DEFAULT_SCENARIO, ScenarioLike
 from pysim.scenario.schema import Scenario
-from pysim.studies.campaign.bundle import Parcel, pack
-from pysim.studies.campaign.findings import campaign_result
+from pysim.studies.campaign.bundle import Bundle, pack
 from pysim.studies.campaign.job import Record
 from pysim.studies.campaign.local import run_locally
+from pysim.studies.campaign.result import campaign_result
 from pysim.studies.campaign.store import Store
 
+# Chosen bounds, to catch a typing error before it fills the disk or the process table.
 MAX_RUNS = 100_000
 MAX_WORKERS = 1024
 
@@ -44,14 +45,14 @@ def campaign(
         _check_count("workers", workers, MAX_WORKERS)
     chosen = with_options(scenario, seed=seed, estimator=estimator, backend=backend)
     check_dispersions(chosen)
-    seeds, parcel = range(chosen.seed, chosen.seed + runs), pack(chosen)
-    store = None if out is None else Store(out, parcel.key, overwrite=overwrite)
+    seeds, bundle = range(chosen.seed, chosen.seed + runs), pack(chosen)
+    store = None if out is None else Store(out, bundle.key, overwrite=overwrite)
     records = store.finished(seeds) if store else {}
     missing = [seed for seed in seeds if seed not in records]
 
     with (
         keep_partial() as stop,
-        closing(_records(chosen, parcel, missing, workers, scheduler)) as new,
+        closing(_records(chosen, bundle, missing, workers, scheduler)) as new,
     ):
         for record in new:
             if record["seed"] is not None:
@@ -78,7 +79,7 @@ def campaign(
 
 def _records(
     scenario: Scenario,
-    parcel: Parcel,
+    bundle: Bundle,
     seeds: Sequence[int],
     workers: int | None,
     scheduler: str | None,
@@ -88,7 +89,7 @@ def _records(
     elif seeds and scheduler is not None:
         from pysim.studies.campaign.cluster import run_on_cluster
 
-        yield from run_on_cluster(parcel, seeds, scheduler, workers)
+        yield from run_on_cluster(bundle, seeds, scheduler, workers)
 
 
 def _check_count(name: str, count: int, most: int) -> None:

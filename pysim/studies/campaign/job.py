@@ -21,11 +21,11 @@ class Job:
 
 
 class _Started(BaseException):
-    """Ends a rehearsal. No handler of errors may take it for one."""
+    """Ends a dry run. No handler of errors may take it for one."""
 
 
 def perform(job: Job, seed: int | None) -> Record:
-    """Run one seed. Without a seed, rehearse: build the models, take one step and stop."""
+    """Run one seed. No seed means a dry run: build the models, take one step and stop."""
     from pysim.kinds.registry import scenario_from_table
     from pysim.kinds.running import run
 

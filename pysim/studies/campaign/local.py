@@ -13,10 +13,10 @@ from pysim.studies.campaign.worker import Worker
 def run_locally(
     scenario: Scenario, seeds: Sequence[int], workers: int | None
 ) -> Generator[Record, None, None]:
-    """Yield the rehearsal's record, and then each run's as it finishes."""
+    """Yield the dry run's record, and then each run's as it finishes."""
     job = Job(scenario.as_table(), scenario.origin)
     count = min(workers or _cores(), len(seeds))
-    crew: list[Worker] = []
+    pool: list[Worker] = []
     idle: SimpleQueue[Worker] = SimpleQueue()
 
     def perform(seed: int) -> Record:
@@ -29,14 +29,14 @@ def run_locally(
     threads = ThreadPoolExecutor(count)
     try:
         for _ in range(count):
-            crew.append(Worker())
-            idle.put(crew[-1])
-        yield threads.submit(crew[0].perform, job, None).result()
+            pool.append(Worker())
+            idle.put(pool[-1])
+        yield threads.submit(pool[0].perform, job, None).result()
         for future in as_completed([threads.submit(perform, seed) for seed in seeds]):
             yield future.result()
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
-        for worker in crew:
+        for worker in pool:
             worker.close()
         threads.shutdown()
 

@@ -12,7 +12,7 @@ Summary = Mapping[str, Any]
 FIELDS = ("value", "sigma", "truth")
 # Not figures of a run, or not ones whose mean says anything.
 SKIPPED = ("seed", "format_version", "parameters", "checks", "quantities", "warnings")
-MAX_LIST = 16
+MAX_LIST = 16  # a longer list is taken for a history, and gets no columns
 
 
 def parameter_columns(summaries: Sequence[Summary]) -> dict[str, dict[str, Array]]:

@@ -16,7 +16,7 @@ FITTED = "fitted"
 PLATE = "plate"
 # Softer than any foam, in Pa: a smaller modulus was given in MPa or GPa.
 SOFTEST = 1e4
-STIFFEST = 2e12
+STIFFEST = 2e12  # above diamond's 1.2e12
 # Datasheet values are rounded, so the plies may exceed the panel's totals by this factor.
 ROUNDING = 1.001
 

@@ -11,6 +11,7 @@ from pysim.studies.panel.chain import Chain, ChainModes
 from pysim.studies.panel.definition import Springs
 from pysim.studies.panel.modes import BENDING_MODES, PlateModes, over_tip, unit_shapes
 
+# Our own acceptance limits for a mode's frequency and shape.
 FREQUENCY_TOLERANCE = 0.02
 MAC_TOLERANCE = 0.95
 # Springs stay within this factor of the uniform chain's: beyond it a hinge is locked or free.

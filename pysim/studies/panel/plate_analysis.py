@@ -11,13 +11,13 @@ from pysim.studies.panel.definition import Layup, Panel, PanelError
 from pysim.studies.panel.modes import PlateModes, TipResponse
 from pysim.studies.panel.plate import PlateMesh, W
 
-MESH_TOLERANCE = 0.01
+MESH_TOLERANCE = 0.01  # half of what the fitted frequencies may err by
 SENSELESS_CHANGE = 0.2  # several times what the coarsest mesh allowed can cause
 ILL_CONDITIONED = (
     "layup: rounding errors swamp the plate's stiffness, as it is too thin or too slender for a "
     "plate model. Check that sizes are in metres, or give a table of modes."
 )
-MODE_COUNTS = (16, 24, 36, 54, 80, 120, 180)
+MODE_COUNTS = (16, 24, 36, 54, 80, 120, 180)  # tried in turn, each about 1.5 times the last
 PURE = 0.8  # share of a mode's energy in its own kind, below which it counts as mixed
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pysim.results.verdict import Check, Table
+from pysim.results.verdict import Table, Verdict
 from pysim.studies.panel.definition import Panel, PanelError
 from pysim.studies.panel.figures import plate_tables
 from pysim.studies.panel.mode_table import read_modes
@@ -20,8 +20,7 @@ class Reference:
     modes: PlateModes
     response: TipResponse
     summary: dict[str, Any]
-    warnings: list[str]
-    checks: list[Check] = field(default_factory=list)
+    verdict: Verdict
     tables: list[Table] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
 
@@ -31,8 +30,8 @@ def reference_of(panel: Panel, table: Path | None, *, origin: str) -> Reference:
     if path := table or panel.modes:
         modes, warnings = read_modes(path, length=panel.length)
         response = response_of_uniform_panel(modes, mass=panel.mass, length=panel.length)
-        summary = {"source": "table"}
-        return Reference(str(path), modes, response, summary, warnings, files=[path.absolute()])
+        summary, verdict = {"source": "table"}, Verdict(warnings=warnings)
+        return Reference(str(path), modes, response, summary, verdict, files=[path.absolute()])
     if panel.layup is None:
         raise PanelError(f'{origin}: give a [layup], or a table of modes: modes = "modes.csv"')
     try:
@@ -41,14 +40,8 @@ def reference_of(panel: Panel, table: Path | None, *, origin: str) -> Reference:
         raise PanelError(f"{origin}: {error}") from error
     change = plate.summary["mesh_change"]
     detail = f"the last refinement changed a frequency by {change:.2%} (limit {MESH_TOLERANCE:.0%})"
-    check = Check("mesh convergence", plate.summary["converged"], detail)
-    advice = [] if check.passed else ["The mesh is too coarse: raise layup.elements."]
-    return Reference(
-        origin,
-        plate.modes,
-        plate.response,
-        {"source": "layup", **plate.summary},
-        plate.warnings + advice,
-        [check],
-        plate_tables(plate.summary),
-    )
+    verdict = Verdict(warnings=list(plate.warnings))
+    advice = "The mesh is too coarse: raise layup.elements."
+    verdict.check("mesh convergence", plate.summary["converged"], detail, warning=advice)
+    summary, tables = {"source": "layup", **plate.summary}, plate_tables(plate.summary)
+    return Reference(origin, plate.modes, plate.response, summary, verdict, tables)

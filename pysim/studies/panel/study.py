@@ -1,18 +1,13 @@
 """From a panel to validated springs: what `postcapture panel` does."""
 
 import os
-from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
-from pysim.kinds.running import versions
-from pysim.results.folder import check_folder
-from pysim.results.formats import plain
-from pysim.results.partial import Progress, interrupts_between_steps, keep_partial
+from pysim.kinds.running import computing, finished
+from pysim.results.partial import Progress, keep_partial
 from pysim.results.result import Result
-from pysim.results.storage import full_summary
+from pysim.results.verdict import Verdict
 from pysim.studies.panel.chain import Chain
 from pysim.studies.panel.definition import (
     FITTED,
@@ -24,8 +19,8 @@ from pysim.studies.panel.definition import (
 )
 from pysim.studies.panel.fit import fit_springs, resolved_modes
 from pysim.studies.panel.modes import BENDING_MODES
-from pysim.studies.panel.outcome import MODES_FILE, SPECTRA_FILE, SPRINGS_FILE, panel_result
 from pysim.studies.panel.reference import Reference, reference_of
+from pysim.studies.panel.result import MODES_FILE, SPECTRA_FILE, SPRINGS_FILE, panel_result
 from pysim.studies.panel.sweep import SweepResponse, plan_sweep, sweep_plate
 from pysim.studies.panel.validation import Validation, compare_modes, with_sweep
 
@@ -52,9 +47,8 @@ def fit_panel(
     """
     _check_options(segments, weight, fit_modes)
     origin, definition = os.fspath(panel), load_panel(panel)
-    if out is not None:
-        check_folder(out, overwrite=overwrite, also=(SPRINGS_FILE, MODES_FILE, SPECTRA_FILE))
-    with interrupts_between_steps(progress) as report, threadpool_limits(1, user_api="blas"):
+    files = SPRINGS_FILE, MODES_FILE, SPECTRA_FILE
+    with computing(progress, out, overwrite=overwrite, also=files) as report:
         table = None if modes is None else Path(modes)
         reference = reference_of(definition, table, origin=origin)
         count = _modes_to_fit(reference, segments, weight, fit_modes)
@@ -63,20 +57,11 @@ def fit_panel(
         with Chain(definition, int(segments)) as chain:
             fit = fit_springs(chain, reference.modes, count, weight)
         validations, stopped = _validate(definition, fit.springs, reference, swept, report)
-    result = panel_result(definition, reference, swept, validations)
     cost = "relative" if weight is None else "weighted"
-    record = {"cost": cost, "weight": weight, "modes": count, "sum_of_squares": fit.cost}
-    result = replace(
-        result,
-        summary={"kind": "panel", **result.summary, "fit": record, "versions": versions()},
-        title=origin,
-        warnings=reference.warnings + fit.warnings,
-        partial=stopped,
-    )
-    result.summary = plain(full_summary(result, Path(out or ".")))
-    if out is not None:
-        result.save(out, overwrite=overwrite)
-    return result
+    record = {"fit": {"cost": cost, "weight": weight, "modes": count, "sum_of_squares": fit.cost}}
+    run = Verdict(warnings=fit.warnings, partial=stopped)
+    result = panel_result(definition, reference, swept, validations, run)
+    return finished(result, None, record, title=origin, out=out, overwrite=overwrite)
 
 
 def _validate(

@@ -7,13 +7,14 @@ import numpy as np
 
 from estimators.model import Array
 from pysim.results.partial import Progress
-from pysim.results.verdict import Check
+from pysim.results.verdict import Verdict
 from pysim.studies.panel.chain import Chain
 from pysim.studies.panel.definition import Springs
 from pysim.studies.panel.fit import FREQUENCY_TOLERANCE, MAC_TOLERANCE, resolved_modes
 from pysim.studies.panel.modes import BENDING_MODES, PlateModes, mac, over_tip
 from pysim.studies.panel.sweep import SweepResponse, stations_of
 
+# Our own acceptance limits. A bin is the spectrum's resolution; 3 dB is a factor of 2 in power.
 PEAK_BINS = 1
 PEAK_HEIGHT_TOLERANCE = 0.2
 TRANSFER_TOLERANCE_DB = 3.0
@@ -39,13 +40,13 @@ class Validation:
     shapes: Array
     modes: list[dict[str, float]]
     twist: dict[str, float]
-    checks: list[Check]
+    verdict: Verdict
     response: SweepResponse | None = None
     sweep: dict[str, Any] | None = None
 
     @property
     def failures(self) -> list[str]:
-        return [check.label for check in self.checks if not check.passed]
+        return [check.label for check in self.verdict.failures]
 
     @property
     def passed(self) -> bool | None:
@@ -81,8 +82,8 @@ def compare_modes(chain: Chain, springs: Springs, plate: PlateModes) -> Validati
         for index in range(count)
     ]
     twist = _frequencies(plate.twist_hz, linear.twist_hz)
-    checks = _mode_checks(modes[: resolved_modes(chain.segments)], twist)
-    return Validation(springs, chain.nodes, scales[:, None] * shapes, modes, twist, checks)
+    verdict = _judge_modes(modes[: resolved_modes(chain.segments)], twist)
+    return Validation(springs, chain.nodes, scales[:, None] * shapes, modes, twist, verdict)
 
 
 def with_sweep(
@@ -93,8 +94,9 @@ def with_sweep(
     at_stations = chain.deflection_at(at_nodes, stations_of(chain.panel))
     response = SweepResponse(reference.sweep, at_stations)
     errors = _sweep_errors(response, reference)
-    checks = [*validation.checks, *_sweep_checks(errors)]
-    return replace(validation, response=response, sweep=errors, checks=checks)
+    verdict = Verdict(checks=list(validation.verdict.checks))
+    _judge_sweep(verdict, errors)
+    return replace(validation, response=response, sweep=errors, verdict=verdict)
 
 
 def first_peak(response: SweepResponse) -> dict[str, float]:
@@ -125,49 +127,25 @@ def _sweep_errors(response: SweepResponse, reference: SweepResponse) -> dict[str
     }
 
 
-def _mode_checks(modes: list[dict[str, float]], twist: dict[str, float]) -> list[Check]:
-    which = "mode 1" if len(modes) == 1 else f"modes 1 to {len(modes)}"
+def _judge_modes(modes: list[dict[str, float]], twist: dict[str, float]) -> Verdict:
+    verdict, which = Verdict(), "mode 1" if len(modes) == 1 else f"modes 1 to {len(modes)}"
     error = max(abs(mode["frequency_error"]) for mode in modes)
-    twist_error = abs(twist["frequency_error"])
+    detail = "off by up to {value:.2%} in " + which + " (limit {limit:.0%})"
+    verdict.at_most("bending frequencies", error, FREQUENCY_TOLERANCE, detail)
     lowest = min(mode["mac"] for mode in modes)
-    limit = f"limit {FREQUENCY_TOLERANCE:.0%}"
-    return [
-        Check(
-            "bending frequencies",
-            error <= FREQUENCY_TOLERANCE,
-            f"off by up to {error:.2%} in {which} ({limit})",
-        ),
-        Check(
-            "bending shapes",
-            lowest > MAC_TOLERANCE,
-            f"lowest MAC {lowest:.3f} in {which} (limit {MAC_TOLERANCE})",
-        ),
-        Check(
-            "twist frequency",
-            twist_error <= FREQUENCY_TOLERANCE,
-            f"off by {twist_error:.2%} ({limit})",
-        ),
-    ]
+    detail = f"lowest MAC {lowest:.3f} in {which} (limit {MAC_TOLERANCE})"
+    verdict.check("bending shapes", lowest > MAC_TOLERANCE, detail)
+    detail = "off by {value:.2%} (limit {limit:.0%})"
+    verdict.at_most("twist frequency", abs(twist["frequency_error"]), FREQUENCY_TOLERANCE, detail)
+    return verdict
 
 
-def _sweep_checks(sweep: dict[str, Any]) -> list[Check]:
-    bins, height = abs(sweep["peak_bins"]), sweep["peak_height_error"]
-    decibels, worst = sweep["transfer_error_db"], max(sweep["station_errors_db"])
-    return [
-        Check(
-            "first peak's frequency",
-            bins <= PEAK_BINS,
-            f"{sweep['first_peak_hz']:.4g} Hz, bins from the plate's: {bins} (limit {PEAK_BINS})",
-        ),
-        Check(
-            "first peak's height",
-            abs(height) <= PEAK_HEIGHT_TOLERANCE,
-            f"off by {abs(height):.1%} (limit {PEAK_HEIGHT_TOLERANCE:.0%})",
-        ),
-        Check(
-            "transfer functions",
-            decibels <= TRANSFER_TOLERANCE_DB,
-            f"{decibels:.2f} dB rms (limit {TRANSFER_TOLERANCE_DB:g} dB); "
-            f"{worst:.2f} dB at the worst station",
-        ),
-    ]
+def _judge_sweep(verdict: Verdict, sweep: dict[str, Any]) -> None:
+    bins, height = abs(sweep["peak_bins"]), abs(sweep["peak_height_error"])
+    detail = f"{sweep['first_peak_hz']:.4g} Hz, bins from the plate's: {bins} (limit {PEAK_BINS})"
+    verdict.at_most("first peak's frequency", bins, PEAK_BINS, detail)
+    detail = "off by {value:.1%} (limit {limit:.0%})"
+    verdict.at_most("first peak's height", height, PEAK_HEIGHT_TOLERANCE, detail)
+    worst = f"{max(sweep['station_errors_db']):.2f} dB at the worst station"
+    detail = "{value:.2f} dB rms (limit {limit:g} dB); " + worst
+    verdict.at_most("transfer functions", sweep["transfer_error_db"], TRANSFER_TOLERANCE_DB, detail)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from postcapture.errors import PostcaptureError
-from pysim.kinds.running import Folder, run, versions, with_options
+from pysim.kinds.running import Folder, finished, run, with_options
 from pysim.results.folder import check_folder
 from pysim.results.partial import INTERRUPTED, Progress, keep_partial
 from pysim.results.result import Columns, Result
-from pysim.results.verdict import Table
+from pysim.results.verdict import Table, Verdict
 from pysim.scenario.schema import Scenario
 from pysim.studies.thesis.cases import CASES, PUBLISHED, PUBLISHED_WHITE, Case
 from pysim.studies.thesis.plots import Runs, study_plots
@@ -42,10 +42,8 @@ def thesis_study(
     reference = with_options("envisat", seed=seed)
     if out is not None:
         check_folder(out, overwrite=overwrite)
-    result = run_cases(reference, CASES, progress)
-    if out is not None:
-        result.save(out, overwrite=overwrite)
-    return result
+    result, record = run_cases(reference, CASES, progress), {"seed": reference.seed}
+    return finished(result, None, record, title="thesis", out=out, overwrite=overwrite)
 
 
 def run_cases(reference: Scenario, cases: Sequence[Case], progress: Progress | None) -> Result:
@@ -80,19 +78,14 @@ def run_cases(reference: Scenario, cases: Sequence[Case], progress: Progress | N
             f"{kind}/{model}": {"mean_absolute_error": list(errors), "mass": mass}
             for (kind, model), (errors, mass) in PUBLISHED.items()
         },
-        "seed": reference.seed,
-        "versions": versions(),
     }
-    return Result(
-        _columns(runs),
-        summary,
-        title="thesis",
-        headline=f"{len(runs)} cases of Degavi (2022), beside the published figures.",
-        warnings=[f"{case.key} failed: {one.partial}" for case, one in runs.items() if one.partial],
-        partial=reason and f"{reason} ({len(runs)} of {len(cases)} cases are done)",
-        plots=list(study_plots(runs)),
-        tables=[table],
+    verdict = Verdict(f"{len(runs)} cases of Degavi (2022), beside the published figures.")
+    verdict.warn(
+        *(f"{case.key} failed: {one.partial}" for case, one in runs.items() if one.partial)
     )
+    verdict.partial = reason and f"{reason} ({len(runs)} of {len(cases)} cases are done)"
+    plots = list(study_plots(runs))
+    return Result(_columns(runs), summary, plots=plots, tables=[table], **vars(verdict))
 
 
 def _figures(result: Result) -> dict[str, Any]:
@@ -120,15 +113,8 @@ def _rows(figures: Mapping[Case, Mapping[str, Any]]) -> Iterator[list[str]]:
         if published := unshown.pop((case.filter, case.model), None):
             white = words[(case.filter, case.model) == PUBLISHED_WHITE]
             errors, fate = published
-            yield [
-                f"published {case.filter}",
-                case.model,
-                "",
-                *thousandths(errors),
-                white,
-                "",
-                fate,
-            ]
+            name = f"published {case.filter}"
+            yield [name, case.model, "", *thousandths(errors), white, "", fate]
         mass = entry.get("mass")
         yield [
             case.estimator,

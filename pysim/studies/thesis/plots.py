@@ -80,6 +80,6 @@ def _whiteness(case: Case, run: Result) -> Axes:
         Series(f"star tracker {axis}", lags, correlation, style="points")
         for axis, correlation in zip("xyz", correlations, strict=True)
     ]
-    limit = 1.96 / np.sqrt(len(ratios))
+    limit = 1.96 / np.sqrt(len(ratios))  # a white series' autocorrelations have variance 1/n
     guides = [Guide("95% band", limit), Guide("95% band", -limit)]
     return Axes("autocorrelation", series, guides=guides, title=_title(case))

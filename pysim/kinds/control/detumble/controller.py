@@ -21,7 +21,9 @@ from pysim.kinds.control.detumble.schema import ControllerSpec
 from pysim.kinds.control.stability import RINGING_FRACTION
 
 MOMENTUM = tuple(f"angularMomentum[{axis}]" for axis in (1, 2, 3))
+# Chosen hysteresis: the main thrusters return once the demand is this many times a vernier's.
 VERNIER_OVERLOAD = 10.0
+# Steps are tried 3% apart, a hundred (a factor of 19) at a time.
 SCAN_RATIO, SCAN_POINTS = 1.03, 100
 
 

@@ -1,7 +1,7 @@
 """The detumble kind of scenario: thrusters stop a tumbling stack while a filter identifies it."""
 
 from pysim.kinds.control.detumble.controller import MOMENTUM, DetumbleController, stability_limit
-from pysim.kinds.control.detumble.findings import detumble_result
+from pysim.kinds.control.detumble.result import detumble_result
 from pysim.kinds.control.detumble.schema import DetumbleScenario
 from pysim.kinds.control.stability import check_step
 from pysim.kinds.estimation.cosimulation import Cosimulation
@@ -38,4 +38,5 @@ def simulate(scenario: DetumbleScenario, *, seed: int, progress: Progress) -> Re
         recording = master.run(timeline.time[-1], progress=progress, keep_partial=True)
         commands, notes = recording["controller.command"], model.notes if model else ()
         estimation = cosimulation.result(recording, estimator.history(), commands, notes)
-    return detumble_result(estimation, scenario, attitude.rate, controller.handover_time, warnings)
+    handover = controller.handover_time
+    return detumble_result(estimation, scenario.limits, attitude.rate, handover, warnings)

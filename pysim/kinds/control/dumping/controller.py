@@ -23,7 +23,7 @@ from scipy.spatial.transform import Rotation
 from estimators.model import Array
 from postcapture.errors import PostcaptureError
 from pysim.cosim.blocks import Block, Port
-from pysim.kinds.control.dumping.schema import DumpingScenario
+from pysim.kinds.control.dumping.schema import ControllerSpec, Goal, Noise
 from pysim.kinds.control.robot_model import POSE, VELOCITY, RobotModel
 from pysim.kinds.control.stability import check_step, longest_stable_step
 
@@ -45,13 +45,12 @@ class Dynamics(NamedTuple):
 class DumpingController(Block):
     """Reads the robot's state; commands the base's wrench and the joint torques."""
 
-    def __init__(self, model: RobotModel, scenario: DumpingScenario) -> None:
+    def __init__(self, model: RobotModel, spec: ControllerSpec, goal: Goal, noise: Noise) -> None:
         super().__init__(
             inputs=model.ports([*POSE, *VELOCITY]),
             outputs=model.ports(COMMANDS) | {"smallestSingularValue": Port()},
         )
-        self._model, self._spec = model, scenario.controller
-        spec, noise, goal = scenario.controller, scenario.noise, scenario.goal
+        self._model, self._spec = model, spec
         self._momentum_map = model.derivative(["linearMomentum", "angularMomentum"], VELOCITY)
         self._jacobian = model.derivative(["endEffectorVelocity", "endEffectorRate"], VELOCITY)
         self._inverse_inertia = model.derivative(["acceleration"], COMMANDS)

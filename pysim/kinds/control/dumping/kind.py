@@ -6,8 +6,8 @@ from pysim.cosim.blocks import Schedule
 from pysim.cosim.master import Master
 from pysim.cosim.sensors import white_noise_sensor
 from pysim.kinds.control.dumping.controller import COMMANDS, DumpingController
-from pysim.kinds.control.dumping.findings import dumping_result
-from pysim.kinds.control.dumping.schema import DumpingScenario
+from pysim.kinds.control.dumping.result import dumping_result
+from pysim.kinds.control.dumping.schema import Contact, DumpingScenario
 from pysim.kinds.control.robot_loop import run_loop
 from pysim.kinds.control.robot_model import POSE, VELOCITY, RobotModel
 from pysim.kinds.estimation.manoeuvre import Pulse
@@ -22,11 +22,11 @@ def simulate(scenario: DumpingScenario, *, seed: int, progress: Progress) -> Res
     """Push the end effector, and let the controller answer."""
     known, plant = scenario.prepare_model(), scenario.prepare_plant()
     with blaming(scenario.origin), RobotModel(known) as model:
-        controller = DumpingController(model, scenario)
+        controller = DumpingController(model, scenario.controller, scenario.goal, scenario.noise)
         master = Master(scenario.step)
         master.add("plant", plant)
         master.add("controller", controller)
-        master.add("contact", _contact_schedule(scenario))
+        master.add("contact", _contact_schedule(scenario.contact, scenario.duration, scenario.step))
         master.connect("contact.wrench", ["plant.contactForce", "plant.contactTorque"])
         for name in POSE:
             master.connect(f"plant.{name}", f"controller.{name}")
@@ -47,13 +47,13 @@ def simulate(scenario: DumpingScenario, *, seed: int, progress: Progress) -> Res
             duration=scenario.duration,
             progress=progress,
         )
-    return dumping_result(run, scenario, controller)
+    return dumping_result(run, controller, scenario.controller, scenario.goal.tolerance)
 
 
-def _contact_schedule(scenario: DumpingScenario) -> Schedule:
-    time = np.linspace(0.0, scenario.duration, round(scenario.duration / scenario.step) + 1)
+def _contact_schedule(pushes: list[Contact], duration: float, step: float) -> Schedule:
+    time = np.linspace(0.0, duration, round(duration / step) + 1)
     wrench = np.zeros((len(time), 6))
-    for push in scenario.contact:
+    for push in pushes:
         pulse = Pulse(start=push.start, width=push.width, value=[*push.force, *push.torque])
-        wrench += pulse.sample("contact", 6, time, scenario.step)
+        wrench += pulse.sample("contact", 6, time, step)
     return Schedule(time, {"wrench": wrench})

@@ -6,7 +6,7 @@ from scipy.optimize import linprog, nnls
 
 from estimators.model import Array
 
-TOLERANCE = 1e-9
+TOLERANCE = 1e-9  # zero, for a wrench of unit size: well above rounding, below any real thrust
 
 
 class Allocator:

@@ -21,7 +21,7 @@ from pysim.kinds.control.smirff.schema import Joints
 from pysim.kinds.control.stability import check_step, longest_stable_step
 
 MEASURED = (*POSE, *VELOCITY, "wheelMomentum", "propellant")
-BASE_RATE_Z = 5
+BASE_RATE_Z = 5  # its place in the generalised velocity: v, w, then the joints' rates
 
 
 class JointController(Block):

@@ -4,8 +4,8 @@ from pysim.cosim.master import Master
 from pysim.kinds.control.robot_loop import run_loop
 from pysim.kinds.control.robot_model import RobotModel
 from pysim.kinds.control.smirff.attitude import AttitudeController
-from pysim.kinds.control.smirff.findings import smirff_result
 from pysim.kinds.control.smirff.joints import MEASURED, JointController
+from pysim.kinds.control.smirff.result import smirff_result
 from pysim.kinds.control.smirff.schema import SmirffScenario
 from pysim.results.partial import Progress
 from pysim.results.result import Result
@@ -39,4 +39,5 @@ def simulate(scenario: SmirffScenario, *, seed: int, progress: Progress) -> Resu
         run = run_loop(
             master, plant, records=records, duration=scenario.duration, progress=progress
         )
-    return smirff_result(run, scenario, joints.warnings + (attitude.warnings if attitude else []))
+    warnings = joints.warnings + (attitude.warnings if attitude else [])
+    return smirff_result(run, scenario.attitude, warnings)

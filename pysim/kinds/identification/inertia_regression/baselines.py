@@ -13,17 +13,19 @@ from estimators.identification.rigid_body import (
     published_mass_centre,
 )
 from estimators.model import Array
-from pysim.kinds.identification.inertia_regression.schema import InertiaRegressionScenario
-from pysim.results.plots import Axes, Plot, Series
+from pysim.kinds.identification.inertia_regression.schema import RegressionSpec
+from pysim.results.plots import Plot, components
 from pysim.results.result import Result
 from pysim.results.verdict import Table
 
+# A chosen share of the peak: below it the pseudoinverse only magnifies noise, and hides the rest.
+LEAST_ACCELERATION = 0.2
 NOTE = "Published baselines, for comparison only: neither is an estimate of the true value."
 
 
 def with_baselines(
     result: Result,
-    scenario: InertiaRegressionScenario,
+    spec: RegressionSpec,
     final: InertiaEstimate,
     time: Array,
     rate: Array,
@@ -36,9 +38,8 @@ def with_baselines(
     With an observer's torque, also add the learner's other form: a correction to the guess.
     """
     size = np.linalg.norm(acceleration, axis=1)
-    # Near zero acceleration the pseudoinverse only magnifies noise, which would hide the rest.
-    since = max((when for when in scenario.estimator.captures if when < time[-1]), default=-np.inf)
-    used = (size > 0.2 * size.max()) & (time > since)
+    since = max((when for when in spec.captures if when < time[-1]), default=-np.inf)
+    used = (size > LEAST_ACCELERATION * size.max()) & (time > since)
     learnt = pseudoinverse_inertia(rate[used], acceleration[used], torque[used])
     mean = learnt.mean(axis=0) if used.any() else np.full(6, np.nan)
     baselines: dict[str, Any] = {
@@ -47,23 +48,20 @@ def with_baselines(
     }
     rows: list[list[str | float | None]] = [["pseudoinverse learner, mean (kg m²)", _text(mean)]]
     if observed_torque is not None and used.any():
-        motion, guess = (rate[used], acceleration[used]), np.array(scenario.estimator.inertia)
+        motion, guess = (rate[used], acceleration[used]), np.array(spec.inertia)
         excess = euler_regressor(*motion) @ guess - observed_torque[used]
         correction = pseudoinverse_inertia(*motion, excess).mean(axis=0)
         baselines["pseudoinverse_correction"] = dict(zip(INERTIA_NAMES, correction, strict=True))
         rows.append(["pseudoinverse correction, mean (kg m²)", _text(correction)])
-    if (mass := scenario.estimator.baseline_mass) is not None:
+    if (mass := spec.baseline_mass) is not None:
         centre = published_mass_centre(final.values[:6], mass)
         baselines["mass_centre_from_products"] = [
             "undefined" if np.isnan(value) else value for value in centre
         ]
         rows.append(["|mass centre| from the products of inertia (m)", _text(centre)])
-    series = [
-        Series(name, time[used], learnt[:, index], style="points")
-        for index, name in enumerate(INERTIA_NAMES)
-    ]
+    panel = components("inertia (kg m²)", time[used], learnt, INERTIA_NAMES, style="points")
     title = "Baseline: the published pseudoinverse learner"
-    plot = Plot("pseudoinverse", title, [Axes("inertia (kg m²)", series)], caption=NOTE)
+    plot = Plot("pseudoinverse", title, [panel], caption=NOTE)
     return replace(
         result,
         summary={**result.summary, "baselines": baselines},

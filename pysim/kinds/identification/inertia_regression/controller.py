@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from estimators.identification.adaptation import AdaptiveLaw, OnlineRegression
+from estimators.identification.inertia import InertiaMethod
 from estimators.identification.observers import AttitudeObserver
 from estimators.identification.rigid_body import euler_regressor, tensor
 from estimators.identification.slews import DesiredMotion
@@ -12,7 +13,7 @@ from estimators.model import Array
 from estimators.quaternions import pointing_error
 from postcapture.errors import PostcaptureError
 from pysim.cosim.blocks import Block, Port
-from pysim.kinds.identification.inertia_regression.schema import InertiaRegressionScenario
+from pysim.kinds.identification.inertia_regression.schema import ControllerSpec
 
 # A pointing error of a quarter turn, in the measure of `pointing_error`.
 LOST = np.sqrt(2.0)
@@ -24,17 +25,23 @@ class SlewController(Block):
     The law "pid" leaves the first term out.
     """
 
-    def __init__(self, scenario: InertiaRegressionScenario, goal: DesiredMotion) -> None:
-        spec = self._spec = scenario.controller
+    def __init__(
+        self,
+        spec: ControllerSpec,
+        prior: Array,
+        method: InertiaMethod,
+        goal: DesiredMotion,
+        step: float,
+    ) -> None:
         inputs = {"attitude": Port(4), "force": Port(3)}
         super().__init__(
             inputs=inputs | ({"rate": Port(3)} if spec.observer == "none" else {}),
             outputs={name: Port(3) for name in ("torque", "observedRate", "observedTorque")}
             | {"inertia": Port(6)},
         )
-        self._goal, self._step = goal, scenario.step
+        self._spec, self._prior, self._goal, self._step = spec, prior, goal, step
         self._goal_regressor = euler_regressor(goal.rate, goal.acceleration)
-        self._prior = prior = np.array(scenario.estimator.inertia)
+        # These gains put all three poles of each axis at -bandwidth.
         self._gains = [
             tensor(prior) * gain
             for gain in (3 * spec.bandwidth**2, 3 * spec.bandwidth, spec.bandwidth**3)
@@ -48,7 +55,7 @@ class SlewController(Block):
         self._adaptive = None
         if spec.law == "adaptive":
             self._adaptive = AdaptiveLaw(prior, **spec.adaptation.model_dump())
-        self._learner = OnlineRegression(scenario.method, self._step) if spec.use_estimate else None
+        self._learner = OnlineRegression(method, step) if spec.use_estimate else None
 
     def update(self, time: float, inputs: Mapping[str, Array]) -> Mapping[str, Array]:
         row, observer, goal = round(time / self._step), self._observer, self._goal

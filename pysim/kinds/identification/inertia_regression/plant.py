@@ -2,23 +2,16 @@
 
 import numpy as np
 
-from estimators.identification.slews import DesiredMotion
 from estimators.model import Array
 from fmus.export import export_fmu
 from pysim.cosim.blocks import FmuBlock, Schedule
 from pysim.cosim.master import Master
 from pysim.cosim.sensors import star_tracker, white_noise_sensor
 from pysim.kinds.camera import film
-from pysim.kinds.estimation.manoeuvre import sample_manoeuvre
 from pysim.kinds.estimation.sensors import sensor_seed
 from pysim.kinds.identification.inertia_regression.controller import SlewController
-from pysim.kinds.identification.inertia_regression.schema import (
-    InertiaRegressionScenario,
-    RigidBody,
-    SlewPlant,
-)
+from pysim.kinds.identification.inertia_regression.schema import RigidBody, SlewPlant, SlewSensors
 from pysim.results.scene import SceneRecorder
-from pysim.scenario.validation import blaming
 
 MODEL = "PostCapture.Missions.SlewingStack"
 
@@ -31,24 +24,29 @@ def stack_properties(plant: SlewPlant, time: Array) -> Array:
 
 
 def closed_loop(
-    scenario: InertiaRegressionScenario, plant: SlewPlant, goal: DesiredMotion, seed: int
+    plant: SlewPlant,
+    sensors: SlewSensors,
+    controller: SlewController,
+    time: Array,
+    force: Array,
+    *,
+    step: float,
+    backend: str,
+    seed: int,
 ) -> tuple[Master, SceneRecorder]:
     """Wire the loop, with everything that a result needs set to be recorded."""
-    accelerometer, time = scenario.sensors.accelerometer, scenario.time
+    accelerometer = sensors.accelerometer
     settings = {"accelerometer": accelerometer.position} if accelerometer else {}
-    stack = FmuBlock(export_fmu(MODEL, backend=scenario.backend, settings=settings))
-    with blaming(scenario.origin):
-        shapes = {"force": scenario.manoeuvre.force}
-        commands = sample_manoeuvre(shapes, {"force": 3}, time, scenario.step)
+    stack = FmuBlock(export_fmu(MODEL, backend=backend, settings=settings))
     inertia, centre, mass = np.hsplit(stack_properties(plant, time), [6, 9])
-    schedule = {**commands, "inertia": inertia, "cog": centre, "mass": mass[:, 0]}
+    schedule = {"force": force, "inertia": inertia, "cog": centre, "mass": mass[:, 0]}
 
-    master = Master(scenario.step)
+    master = Master(step)
     master.add("plant", stack)
     master.add("schedule", Schedule(time, schedule))
-    sigma = scenario.sensors.attitude.sigma
+    sigma = sensors.attitude.sigma
     master.add("tracker", star_tracker(sigma=sigma, seed=sensor_seed(seed, "tracker")))
-    master.add("controller", SlewController(scenario, goal))
+    master.add("controller", controller)
     master.add(
         "wheels", white_noise_sensor(3, sigma=plant.torque_sigma, seed=sensor_seed(seed, "wheels"))
     )
@@ -59,7 +57,7 @@ def closed_loop(
     master.connect("schedule.force", "controller.force")
     master.connect("controller.torque", "wheels.signal")
     master.connect("wheels.measured", "plant.torque")
-    if scenario.controller.observer == "none":
+    if "rate" in controller.inputs:
         master.connect("plant.w", "controller.rate")
     if accelerometer is not None:
         noise_seed = sensor_seed(seed, "accelerometer")
@@ -70,9 +68,8 @@ def closed_loop(
         master.record("accelerometer.measured")
 
     master.record("tracker.measured", "plant.q", "plant.w")
-    outputs = ("torque", "observedRate", "observedTorque", "inertia")
-    master.record("schedule.force", *(f"controller.{name}" for name in outputs))
-    return master, film(master, "plant", stack.fmu, duration=scenario.duration)
+    master.record("schedule.force", *(f"controller.{name}" for name in controller.outputs))
+    return master, film(master, "plant", stack.fmu, duration=time[-1])
 
 
 def _joined(bodies: list[RigidBody]) -> Array:

@@ -8,15 +8,15 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from estimators.identification.momentum import (
-    ClusterEstimate,
     Prediction,
     identify_clusters,
     predict_base_rate,
 )
+from estimators.identification.momentum_signals import MomentumMethod
+from estimators.identification.trajectory_limits import violations
 from estimators.model import Array
 from pysim.kinds.camera import film
-from pysim.kinds.identification.findings import blamed_on
-from pysim.kinds.identification.known_load.findings import cluster_result, limits_quantity
+from pysim.kinds.identification.fits import blamed_on
 from pysim.kinds.identification.known_load.plant import (
     ArmLog,
     ArmSimulator,
@@ -24,19 +24,27 @@ from pysim.kinds.identification.known_load.plant import (
     measure,
     plant_step,
 )
-from pysim.kinds.identification.known_load.schema import ArmPlant, KnownLoadScenario, Trajectory
-from pysim.logs import Channel, read_log
+from pysim.kinds.identification.known_load.result import cluster_result
+from pysim.kinds.identification.known_load.schema import (
+    ArmPlant,
+    KnownLoadScenario,
+    Limits,
+    Trajectory,
+)
+from pysim.logs import Channel, LogFormat, read_log
 from pysim.results.partial import Progress, keep_partial, reason_of
 from pysim.results.result import Result, columns_of
+from pysim.results.verdict import Verdict
 from pysim.scenario.validation import ScenarioError
 
 SCHEMA = KnownLoadScenario
-VALIDATION_SAMPLES = 600
+VALIDATION_SAMPLES = 600  # of one sine, whose peak is then missed by under 2e-5 of its size
 
 
 def simulate(scenario: KnownLoadScenario, *, seed: int, progress: Progress) -> Result:
     """Run the trajectory, identify the clusters from the sensors, and validate them."""
     plant, trajectory = simulated_tables(scenario)
+    method, limits, validation = scenario.method, scenario.limits, scenario.validation
     path, duration = trajectory.path, trajectory.duration
     harmonics = len(path.frequencies)
     simulator = ArmSimulator(scenario.arm, plant, harmonics, scenario.backend)
@@ -47,40 +55,39 @@ def simulate(scenario: KnownLoadScenario, *, seed: int, progress: Progress) -> R
     recording = master.run(end, progress=lambda done: progress(done / 2), keep_partial=True)
     log = measure(recording, scenario.sensors, duration, seed)
     with blamed_on(scenario.origin, recording.error):
-        found = identify_clusters(scenario.method, log.time, log.gyro, log.angles, log.rates)
+        found = identify_clusters(method, log.time, log.gyro, log.angles, log.rates)
 
     trials: list[Prediction] = []
     with keep_partial() as stop:
         if not recording.partial and np.isfinite(found.motion.predicted).all():
             random = np.random.default_rng([seed, 1])
-            for trial in range(scenario.validation.trials):
-                progress(0.5 + 0.5 * trial / scenario.validation.trials)
-                trials.append(fresh_trial(scenario, simulator, found.fit.values, random))
-    method = scenario.method
+            for trial in range(validation.trials):
+                progress(0.5 + 0.5 * trial / validation.trials)
+                swing = random_swing(trajectory, limits, validation.period, random)
+                trials.append(fresh_trial(method, simulator, found.fit.values, swing))
+    run = Verdict(warnings=list(recording.notes), partial=reason_of(recording.error) or stop.reason)
+    if limits is not None:
+        broken = violations(path, limits.model, method.arm, plant.bodies)
+        run.show("trajectory limits", "broken: " + "; ".join(broken) if broken else "kept")
     truth = method.arm.values(plant.bodies)[method.unknown]
-    result = cluster_result(method, found, trials, truth)
-    return replace(
-        result,
-        quantities=[*result.quantities, *limits_quantity(scenario)],
-        warnings=[*result.warnings, *recording.notes],
-        partial=reason_of(recording.error) or stop.reason,
-        scene=camera.scene(),
-        log=_log_columns(log),
-    )
+    result = cluster_result(method, found, trials, truth, run)
+    return replace(result, scene=camera.scene(), log=_log_columns(log))
 
 
 def estimate(scenario: KnownLoadScenario, log: Path, *, progress: Progress) -> Result:
     """Identify the clusters from a recorded log, and validate them on a second one if given."""
-    method = scenario.method
-    data, notes = _read(scenario, log)
+    method, joints = scenario.method, len(scenario.arm.twists)
+    data, notes = _read(log, scenario.log, joints)
     with blamed_on(str(log)):
         found = identify_clusters(method, data.time, data.gyro, data.angles, data.rates)
-    trials = []
-    if scenario.validation.log is not None:
-        prediction, more_notes = _validate_on_log(scenario, scenario.validation.log, found)
-        trials, notes = [prediction], [*notes, *more_notes]
-    result = cluster_result(method, found, trials, None)
-    return replace(result, warnings=[*result.warnings, *notes])
+    trials, run = [], Verdict(warnings=notes)
+    if (second := scenario.validation.log) is not None:
+        data, notes = _read(second, scenario.log, joints)
+        run.warn(*notes)
+        with blamed_on(str(second)):
+            signals = data.time, data.gyro, data.angles, data.rates
+            trials.append(predict_base_rate(method, found, *signals))
+    return cluster_result(method, found, trials, None, run)
 
 
 def simulated_tables(scenario: KnownLoadScenario) -> tuple[ArmPlant, Trajectory]:
@@ -93,17 +100,21 @@ def simulated_tables(scenario: KnownLoadScenario) -> tuple[ArmPlant, Trajectory]
     return scenario.plant, scenario.trajectory
 
 
-def fresh_trial(
-    scenario: KnownLoadScenario, simulator: ArmSimulator, values: Array, random: np.random.Generator
-) -> Prediction:
-    """Swing each joint through one sine of random amplitude, and predict the base's rate."""
-    method, period = scenario.method, scenario.validation.period
-    path = simulated_tables(scenario)[1].path
-    reach = path.peaks() if scenario.limits is None else np.array(scenario.limits.angle)
-    sine, cosine, powers = map(np.zeros_like, path.series())
+def random_swing(
+    trajectory: Trajectory, limits: Limits | None, period: float, random: np.random.Generator
+) -> JointMotion:
+    """Swing each joint through one sine of random amplitude, within its limit or its usual peak."""
+    reach = trajectory.path.peaks() if limits is None else np.array(limits.angle)
+    sine, cosine, powers = map(np.zeros_like, trajectory.path.series())
     sine[:, 0] = random.uniform(-reach, reach)
-    motion = JointMotion(sine, cosine, powers, period)
-    run = simulator.master(motion, period / VALIDATION_SAMPLES).run(period)
+    return JointMotion(sine, cosine, powers, period)
+
+
+def fresh_trial(
+    method: MomentumMethod, simulator: ArmSimulator, values: Array, motion: JointMotion
+) -> Prediction:
+    """Run a motion, and predict the base's rate from these values of the clusters."""
+    run = simulator.master(motion, motion.period / VALIDATION_SAMPLES).run(motion.period)
     angles, rates = (run[f"plant.{name}"].reshape(len(run.time), -1) for name in ("angle", "rate"))
     momentum = Rotation.from_quat(run["plant.q"]).apply(np.array(method.momentum), inverse=True)
     momentum -= np.asarray(method.wheel_momentum)
@@ -111,23 +122,13 @@ def fresh_trial(
     return Prediction(run.time, angles, rates, run["plant.w"], predicted)
 
 
-def _validate_on_log(
-    scenario: KnownLoadScenario, path: Path, found: ClusterEstimate
-) -> tuple[Prediction, list[str]]:
-    data, notes = _read(scenario, path)
-    with blamed_on(str(path)):
-        signals = data.time, data.gyro, data.angles, data.rates
-        return predict_base_rate(scenario.method, found, *signals), notes
-
-
-def _read(scenario: KnownLoadScenario, path: Path) -> tuple[ArmLog, list[str]]:
-    joints = len(scenario.arm.twists)
+def _read(path: Path, layout: LogFormat, joints: int) -> tuple[ArmLog, list[str]]:
     channels = [
         Channel("gyro", 3, unit="rad/s", gaps=True),
         Channel("jointAngle", joints, unit="rad", gaps=True),
         Channel("jointRate", joints, unit="rad/s", gaps=True, required=False),
     ]
-    log = read_log(path, channels, layout=scenario.log)
+    log = read_log(path, channels, layout=layout)
     rates = log.channels.get("jointRate")
     return ArmLog(log.time, log["gyro"], log["jointAngle"], rates), list(log.notes)
 

@@ -14,6 +14,7 @@ from estimators.identification.trajectory_limits import TrajectoryLimits
 from pysim.logs import LogFormat
 from pysim.scenario.schema import FilePath, NonNegative, Positive, Scenario, Section, Vector3
 
+# Chosen bounds on the size of a problem, so that a typing error cannot exhaust time or memory.
 MAX_JOINTS = 10
 MAX_HARMONICS = 10
 MAX_SAMPLES = 2_000_000

@@ -142,7 +142,7 @@ def test_counts_are_checked(options):
         campaign(**options)
 
 
-def test_a_parcel_carries_a_modelica_package_and_nothing_else(path, tmp_path):
+def test_a_bundle_carries_a_modelica_package_and_nothing_else(path, tmp_path):
     package = tmp_path / "Mine"
     for name in ("package.mo", "Parts/Beam.mo", "out/results.csv"):
         (package / name).parent.mkdir(parents=True, exist_ok=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from pysim.studies.campaign.findings import campaign_result
+from pysim.studies.campaign.result import campaign_result
 
 
 def result_of(errors, sigma=2.0, nis=6.0):

@@ -90,9 +90,9 @@ def test_in_plane_modes_are_not_taken_for_bending():
 
 def test_coupled_layup_and_coarse_mesh_are_reported():
     reference = reference_of(panel_of(1, 0.4, [(CARBON, 0.002, 30)]), None, origin="p.toml")
-    assert "cannot couple bending with twist" in reference.warnings[0]
-    assert [check.passed for check in reference.checks] == [False]
-    assert "raise layup.elements" in reference.warnings[1]
+    assert "cannot couple bending with twist" in reference.verdict.warnings[0]
+    assert [check.passed for check in reference.verdict.checks] == [False]
+    assert "raise layup.elements" in reference.verdict.warnings[1]
 
 
 @pytest.mark.parametrize(("length", "width", "thickness"), [(50, 1, 1e-6), (1000, 0.01, 0.002)])

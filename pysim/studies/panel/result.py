@@ -8,7 +8,7 @@ import tomlkit
 
 from estimators.model import Array
 from pysim.results.result import Columns, Result, columns_of
-from pysim.results.verdict import Quantity
+from pysim.results.verdict import Verdict
 from pysim.scenario.schema import FORMAT_VERSION
 from pysim.studies.panel.definition import FITTED, PLATE, Panel, Springs
 from pysim.studies.panel.figures import VERDICTS, shape_plot, sweep_plots, validation_tables
@@ -22,13 +22,21 @@ SPRINGS_FILE, MODES_FILE, SPECTRA_FILE = "springs.toml", "plate_modes.csv", "spe
 
 
 def panel_result(
-    panel: Panel, reference: Reference, swept: SweepResponse, validations: Mapping[str, Validation]
+    panel: Panel,
+    reference: Reference,
+    swept: SweepResponse,
+    validations: Mapping[str, Validation],
+    run: Verdict,
 ) -> Result:
-    """Gather everything; `swept` is the plate's response to the sweep."""
+    """Gather everything; `swept` is the plate's response to the sweep, `run` the fit's doubts."""
     fitted, sweep, stations = validations[FITTED], swept.sweep, stations_of(panel)
     responses = {PLATE: swept} | {name: v.response for name, v in validations.items() if v.response}
-    failures = [check.label for check in reference.checks if not check.passed] + fitted.failures
+    verdict = _figures(validations)
+    for part in (reference.verdict, fitted.verdict, run):
+        verdict.include(part)
+    failures = [check.label for check in verdict.failures]
     summary: dict[str, Any] = {
+        "kind": "panel",
         **fitted.summary(),
         "passed": False if failures else fitted.passed,
         "failed_checks": failures,
@@ -39,6 +47,7 @@ def panel_result(
         "tolerances": TOLERANCES,
         "panel": panel.model_dump(exclude_none=True),
     }
+    verdict.headline = _headline(len(fitted.nodes), summary["passed"], failures)
     columns = {"time": sweep.time, "force": sweep.force(sweep.time)}
     columns |= _by_station(responses, "deflection")
     spectra = {"frequency_hz": sweep.hz, "force": sweep.spectrum(columns["force"])}
@@ -47,9 +56,6 @@ def panel_result(
         columns,
         summary,
         units=dict.fromkeys(columns, "m") | {"time": "s", "force": "N"},
-        headline=_headline(len(fitted.nodes), summary["passed"], failures),
-        quantities=_quantities(validations),
-        checks=[*reference.checks, *fitted.checks],
         plots=[shape_plot(reference.modes, validations), *sweep_plots(responses, stations)],
         tables=[*validation_tables(validations), *reference.tables],
         attachments={
@@ -57,6 +63,7 @@ def panel_result(
             MODES_FILE: mode_columns(reference.modes),
             SPECTRA_FILE: spectra,
         },
+        **vars(verdict),
     )
 
 
@@ -94,21 +101,19 @@ def _headline(segments: int, passed: bool | None, failures: list[str]) -> str:
     return f"{chain} passes every check." if passed else f"{chain} fails on {', '.join(failures)}."
 
 
-def _quantities(validations: Mapping[str, Validation]) -> list[Quantity]:
-    springs = validations[FITTED].springs
+def _figures(validations: Mapping[str, Validation]) -> Verdict:
+    springs, verdict = validations[FITTED].springs, Verdict()
     bending = ", ".join(
         f"{value:.5g}" if value < 1e5 else f"{value:.0f}" for value in springs.bending
     )
-    quantities = [
-        Quantity("bending stiffness", f"{bending} N m/rad"),
-        Quantity("twist stiffness", springs.twist, "N m/rad"),
-    ]
+    verdict.show("bending stiffness", f"{bending} N m/rad")
+    verdict.show("twist stiffness", springs.twist, "N m/rad")
     for number, mode in enumerate(validations[FITTED].modes, 1):
         text = "{chain_hz:.4g} Hz ({frequency_error:+.2%}), MAC {mac:.3f}".format(**mode)
         note = ", not judged" if number > resolved_modes(len(springs.bending)) else ""
-        quantities.append(Quantity(f"bending mode {number}", text + note))
+        verdict.show(f"bending mode {number}", text + note)
     for name, each in validations.items():
         if name != FITTED:
             reasons = f" on {', '.join(each.failures)}" if each.failures else ""
-            quantities.append(Quantity(name, VERDICTS[each.passed] + reasons))
-    return quantities
+            verdict.show(name, VERDICTS[each.passed] + reasons)
+    return verdict

@@ -12,18 +12,11 @@ from estimators.identification.least_squares import Fit
 from estimators.identification.rigid_body import CENTRE_NAMES
 from estimators.identification.smoothing import SlewLog
 from estimators.model import Array
-from pysim.kinds.identification.findings import (
-    MAX_MISFIT,
-    fit_summary,
-    listed,
-    mark_unreliable,
-    misfit_check,
-    parameter_entry,
-)
-from pysim.kinds.identification.inertia_regression.schema import InertiaRegressionScenario
+from pysim.kinds.identification.fits import check_misfit, fit_summary, listed
+from pysim.kinds.identification.inertia_regression.schema import RegressionSpec
 from pysim.results.plots import Axes, Plot, Series
 from pysim.results.result import Result, columns_of
-from pysim.results.verdict import Check
+from pysim.results.verdict import Verdict, estimate_entry, mark_unreliable
 
 UNITS = dict(zip(NAMES, ["kg.m2"] * 6 + ["m"] * 3 + ["kg"], strict=True))
 # Slews about three axes in turn give 1.5; about nearly one axis, 50 and more.
@@ -33,38 +26,44 @@ History = tuple[Array, Array, Array]
 
 
 def regression_result(
-    scenario: InertiaRegressionScenario,
+    spec: RegressionSpec,
     log: SlewLog,
     stretches: Sequence[Sequence[InertiaEstimate]],
     truth: Array | None,
+    run: Verdict,
 ) -> Result:
-    """Describe the estimates. `truth` has a row for each of the log's, in a simulation."""
+    """Describe the estimates. `truth` has a row for each of the log's, in a simulation.
+
+    `run` is what there is to say about the data's source.
+    """
     final = stretches[-1][-1]
 
     def row(estimate: InertiaEstimate) -> int:
-        return int(np.searchsorted(log.time, estimate.time - scenario.estimator.window / 2))
+        return int(np.searchsorted(log.time, estimate.time - spec.window / 2))
 
     def entries(estimate: InertiaEstimate) -> dict[str, dict[str, Any]]:
         true = [None] * len(NAMES) if truth is None else truth[row(estimate)]
         values = zip(NAMES, estimate.values, estimate.sigmas, true, strict=True)
-        return {name: parameter_entry(v, s, UNITS[name], t) for name, v, s, t in values}
+        return {name: estimate_entry(v, s, UNITS[name], t) for name, v, s, t in values}
 
     parameters = entries(final)
-    checks, faults = _checks(final)
-    if faults:
-        mark_unreliable(parameters, NAMES)
-    stale = [
-        f"Too little data follows the capture at {time:g} s: the estimates are from before it."
-        for time in sorted(scenario.estimator.captures)[len(stretches) - 1 :]
-        if time <= log.time[-1]
-    ]
-    poor = not checks[0].passed
+    verdict, faults = _excitation(final), _faults(final)
+    poor, contradicted = bool(verdict.failures), bool(faults.warnings)
+    if contradicted:
+        mark_unreliable(parameters.values())
+    verdict.headline = _headline(final, contradicted)
+    verdict.include(faults)
+    for time in sorted(spec.captures)[len(stretches) - 1 :]:
+        if time <= log.time[-1]:
+            stale = f"Too little data follows the capture at {time:g} s"
+            verdict.warn(f"{stale}: the estimates are from before it.")
+    verdict.include(run)
     summary: dict[str, Any] = {
-        "estimator": scenario.estimator.name,
+        "estimator": spec.name,
         "parameters": parameters,
         **fit_summary(final.euler),
         "poorly_excited": poor,
-        "consistent": not faults,
+        "consistent": not contradicted,
         "mass_centre": {
             "known_force": _centre(final.euler),
             "accelerometer": _centre(final.accelerometer),
@@ -78,17 +77,10 @@ def regression_result(
     if truth is not None:
         error = np.linalg.norm(final.euler.unchecked[:6] - truth[row(final), :6])
         summary["inertia_relative_error"] = error / np.linalg.norm(truth[row(final), :6])
-    history = _history(stretches, scenario.estimator.captures)
+    history = _history(stretches, spec.captures)
     columns, units = _columns(log, history)
-    return Result(
-        columns,
-        summary,
-        units=units,
-        headline=_headline(final, faults),
-        checks=checks,
-        warnings=[_excitation_warning(final)] * poor + faults + stale,
-        plots=_plots(history, log.time, truth),
-    )
+    plots = _plots(history, log.time, truth)
+    return Result(columns, summary, units=units, plots=plots, **vars(verdict))
 
 
 def log_columns(log: SlewLog) -> dict[str, Array]:
@@ -152,53 +144,43 @@ def _centre(fit: Fit | None) -> dict[str, Any] | str:
     if fit is None or CENTRE_NAMES[0] not in fit.names:
         return "unobservable"
     places = {name: fit.names.index(name) for name in CENTRE_NAMES}
-    entries = {
-        n: parameter_entry(fit.values[i], fit.sigmas[i], "m", None) for n, i in places.items()
-    }
+    entries = {n: estimate_entry(fit.values[i], fit.sigmas[i], "m") for n, i in places.items()}
     return {**entries, **fit_summary(fit)}
 
 
-def _checks(final: InertiaEstimate) -> tuple[list[Check], list[str]]:
-    euler, inertia = final.euler, final.values[:6]
-    complete = bool(np.isfinite(inertia).all())
-    physical = is_physical_inertia(inertia) if complete else None
-    excitation = (
-        f"rank {euler.rank} of {len(euler.names)}, condition number {euler.condition_number:.3g}"
-    )
-    checks = [
-        Check("excitation", complete and euler.condition_number <= POOR_CONDITION, excitation),
-        misfit_check("torque residual", euler),
-        Check("possible inertia", physical),
-    ]
-    faults = []
-    if euler.misfit > MAX_MISFIT:
-        faults.append(
-            "A single rigid body does not explain the torque, so the errors can far exceed the "
-            "sigmas. Look for a capture missing from estimator.captures, or an unlogged load."
-        )
-    if final.accelerometer is not None:
-        checks.append(misfit_check("accelerometer residual", final.accelerometer))
-        if final.accelerometer.misfit > MAX_MISFIT:
-            faults.append(
-                "A single rigid body does not explain the accelerometer, so the errors can far "
-                "exceed the sigmas. Look for an unlogged force, or swapped axes."
-            )
-    if physical is False:
-        faults.append("No body has the estimated inertia. Check the torque's signs and axes.")
-    return checks, faults
-
-
-def _excitation_warning(final: InertiaEstimate) -> str:
+def _excitation(final: InertiaEstimate) -> Verdict:
+    fit, verdict = final.euler, Verdict()
     hidden = [name for name, value in zip(NAMES[:6], final.values, strict=False) if np.isnan(value)]
     effect = f", which leaves {listed(hidden)} unobservable" if hidden else ""
-    return f"The motion is poorly excited{effect}. Slew about three axes, one after another."
+    verdict.check(
+        "excitation",
+        not hidden and fit.condition_number <= POOR_CONDITION,
+        f"rank {fit.rank} of {len(fit.names)}, condition number {fit.condition_number:.3g}",
+        warning=f"The motion is poorly excited{effect}. Slew about three axes, one after another.",
+    )
+    return verdict
 
 
-def _headline(final: InertiaEstimate, faults: Sequence[str]) -> str:
+def _faults(final: InertiaEstimate) -> Verdict:
+    """Warn of each way in which the data contradict the model."""
+    inertia, faults = final.values[:6], Verdict()
+    doubt = "A single rigid body does not explain the {}, so the errors can far exceed the sigmas. "
+    advice = "Look for a capture missing from estimator.captures, or an unlogged load."
+    check_misfit(faults, "torque residual", final.euler, doubt.format("torque") + advice)
+    physical = is_physical_inertia(inertia) if np.isfinite(inertia).all() else None
+    advice = "No body has the estimated inertia. Check the torque's signs and axes."
+    faults.check("possible inertia", physical, warning=advice)
+    if final.accelerometer is not None:
+        advice = doubt.format("accelerometer") + "Look for an unlogged force, or swapped axes."
+        check_misfit(faults, "accelerometer residual", final.accelerometer, advice)
+    return faults
+
+
+def _headline(final: InertiaEstimate, contradicted: bool) -> str:
     inertia, centre = (int(np.isfinite(part).sum()) for part in np.split(final.values[:9], [6]))
     located = f"{centre} of 3 coordinates of the mass centre identified"
     if not centre:
         blind = final.accelerometer is None and len(final.euler.names) == 6
         located = "the mass centre is unobservable" + " from torque and attitude alone" * blind
-    verdict = ", but the data contradict the model" * bool(faults)
-    return f"{inertia} of 6 inertia entries identified; {located}{verdict}."
+    doubt = ", but the data contradict the model" * contradicted
+    return f"{inertia} of 6 inertia entries identified; {located}{doubt}."

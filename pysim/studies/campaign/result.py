@@ -8,13 +8,13 @@ import numpy as np
 from estimators.model import Array
 from pysim.results.plots import Axes, Plot, Series, histogram, labelled
 from pysim.results.result import Result
-from pysim.results.verdict import Check, Quantity, Table
+from pysim.results.verdict import Table, Verdict
 from pysim.studies.campaign import statistics
 from pysim.studies.campaign.job import Record
 
-NIS_PROBABILITY = 0.99
-FALSE_ALARM = 1e-3
-OUTSIDE_3_SIGMA = 0.0027
+NIS_PROBABILITY = 0.99  # the same confidence as in a single run's check
+FALSE_ALARM = 1e-3  # chosen, and shared among the parameters by Bonferroni's bound
+OUTSIDE_3_SIGMA = 0.0027  # 2 (1 - Phi(3)), for a Gaussian error
 PANELS_PER_PICTURE = 12
 FAILURES_SHOWN = 5
 
@@ -49,7 +49,15 @@ def campaign_result(records: Sequence[Record], *, requested: int) -> Result:
         "failed_checks": statistics.failed_checks(summaries),
         "statistics": {key: statistics.describe(values) for key, values in figures.items()},
     }
-    checks = list(_checks(parameters, summary["nis"]))
+    verdict = Verdict(f"{completed} of {requested} runs completed")
+    verdict.headline += f" with {estimator}." if isinstance(estimator, str) else "."
+    for name, entry in summary["parameters"].items():
+        verdict.show(name, _accuracy(entry))
+    for (label, unit), values in statistics.quantity_columns(summaries).items():
+        mean = f"mean {values.mean():.4g} {unit}".rstrip()
+        verdict.show(label, f"{mean}, from {values.min():.4g} to {values.max():.4g}")
+    verdict.warn(*_failure_warnings(failures), *_run_warnings(records))
+    _check_consistency(verdict, parameters, summary["nis"])
     columns = {"seed": seeds, "failed": np.array([int("error" in record) for record in records])}
     for name, fields in parameters.items():
         columns |= {f"{name}.{field}": values for field, values in fields.items()}
@@ -57,26 +65,16 @@ def campaign_result(records: Sequence[Record], *, requested: int) -> Result:
     return Result(
         columns | {key: values for key, values in figures.items() if key not in columns},
         summary,
-        headline=f"{completed} of {requested} runs completed"
-        + (f" with {estimator}." if isinstance(estimator, str) else "."),
-        quantities=[
-            *(_quantity(name, entry) for name, entry in summary["parameters"].items()),
-            *(
-                _spread(*key, values)
-                for key, values in statistics.quantity_columns(summaries).items()
-            ),
-        ],
-        checks=checks,
-        warnings=list(_warnings(records, checks)),
         plots=plots[:2],
         report_plots=plots[2:],
         tables=[table for table in _tables(summary) if table.rows],
+        **vars(verdict),
     )
 
 
-def _quantity(name: str, entry: Mapping[str, Any]) -> Quantity:
+def _accuracy(entry: Mapping[str, Any]) -> str:
     if entry["mean"] is None:
-        return Quantity(name, "unobservable")
+        return "unobservable"
     unit = f" {entry['unit']}".rstrip()
     known = entry["rms_error"] is not None
     parts = [
@@ -86,15 +84,12 @@ def _quantity(name: str, entry: Mapping[str, Any]) -> Quantity:
         parts.append(f"mean sigma {entry['mean_sigma']:.3g}")
     if entry["coverage_3sigma"] is not None:
         parts.append(f"{entry['coverage_3sigma']:.0%} within 3 sigma")
-    return Quantity(name, ", ".join(parts))
+    return ", ".join(parts)
 
 
-def _spread(label: str, unit: str, values: Array) -> Quantity:
-    mean = f"mean {values.mean():.4g} {unit}".rstrip()
-    return Quantity(label, f"{mean}, from {values.min():.4g} to {values.max():.4g}")
-
-
-def _checks(parameters: Parameters, nis: Mapping[str, Any] | None) -> Iterator[Check]:
+def _check_consistency(
+    verdict: Verdict, parameters: Parameters, nis: Mapping[str, Any] | None
+) -> None:
     from scipy.special import bdtrc
 
     judged, overconfident = 0, []
@@ -108,29 +103,25 @@ def _checks(parameters: Parameters, nis: Mapping[str, Any] | None) -> Iterator[C
     if judged:
         detail = f"too many errors beyond 3 sigma in {', '.join(overconfident)}"
         fine = "no more errors beyond 3 sigma than chance explains"
-        yield Check("Coverage", not overconfident, detail if overconfident else fine)
+        verdict.check("Coverage", not overconfident, detail if overconfident else fine)
     if nis is not None:
         low, high = nis["interval"]
-        yield Check(
-            "Mean NIS", nis["passed"], f"{nis['mean']:.3f}, expected {low:.3f} to {high:.3f}"
-        )
+        detail = f"{nis['mean']:.3f}, expected {low:.3f} to {high:.3f}"
+        verdict.check("Mean NIS", nis["passed"], detail)
+    for check in verdict.failures:
+        verdict.warn(f"The runs are not consistent as a whole. {check.label}: {check.detail}.")
 
 
-def _warnings(records: Sequence[Record], checks: Sequence[Check]) -> Iterator[str]:
-    failures = [record for record in records if "error" in record]
+def _failure_warnings(failures: Sequence[Record]) -> Iterator[str]:
     for record in failures[:FAILURES_SHOWN]:
         yield f"The run of seed {record['seed']} failed and is left out: {record['error']}"
     if len(failures) > FAILURES_SHOWN:
         yield f"{len(failures)} runs failed in all; summary.json lists them."
-    yield from _run_warnings([record for record in records if "summary" in record])
-    for check in checks:
-        if check.passed is False:
-            yield f"The runs are not consistent as a whole. {check.label}: {check.detail}."
 
 
 def _run_warnings(records: Sequence[Record]) -> Iterator[str]:
     """Give what all runs say once, so that it does not bury what only some of them say."""
-    said = {record["seed"]: record["summary"].get("warnings", []) for record in records}
+    said = {r["seed"]: r["summary"].get("warnings", []) for r in records if "summary" in r}
     first: list[str] = next(iter(said.values()), [])
     common = [text for text in first if all(text in texts for texts in said.values())]
     yield from (f"In every run: {text}" for text in common)

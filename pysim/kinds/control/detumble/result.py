@@ -8,45 +8,40 @@ import numpy as np
 from scipy.special import chdtri
 
 from estimators.model import Array
-from pysim.kinds.control.detumble.schema import DetumbleScenario, Limits
-from pysim.kinds.control.histories import (
-    components,
-    held_integral,
-    lengths,
-    numbered,
-    settling_time,
-)
-from pysim.results.plots import Axes, Guide, Plot, Series
+from pysim.kinds.control.detumble.schema import Limits
+from pysim.kinds.control.measures import held_integral, lengths, settling_time
+from pysim.results.contents import verdict_of
+from pysim.results.plots import Axes, Guide, Plot, Series, by_joint, components
 from pysim.results.result import Result
-from pysim.results.verdict import Check, Quantity
+from pysim.results.verdict import Verdict
 
-MAX_PLOTTED_WINDOWS = 500
-CONSISTENCY_WINDOWS = 10
-FALSE_ALARM = 0.001
-OUTLIER_SIGMAS = 6
+MAX_PLOTTED_WINDOWS = 500  # about two pixels each
+# Chosen: a sound filter fails some part's test once in a thousand runs (Bonferroni's bound).
+CONSISTENCY_WINDOWS, FALSE_ALARM = 10, 0.001
+OUTLIER_SIGMAS = 6  # Gaussian noise goes further once in 5e8 samples
 
 
 def detumble_result(
     estimation: Result,
-    scenario: DetumbleScenario,
+    limits: Limits,
     rate_names: Sequence[str],
     handover_time: float | None,
     warnings: Sequence[str],
 ) -> Result:
     """Add the controller's figures, checks and plots to the estimator's result."""
-    limits = scenario.limits
     rate = lengths(np.column_stack([estimation[name] for name in rate_names]))
     has_arm = "armAngle[1]" in estimation.columns
     deflections = estimation["armAngle"] if has_arm else np.zeros((len(rate), 1))
     figures = _figures(estimation, rate, deflections, limits) | {"handover_time": handover_time}
+    verdict = _verdict(figures, limits)
+    verdict.warn(*warnings)
+    verdict.include(verdict_of(estimation))
+    verdict.check(f"Innovations in each of {CONSISTENCY_WINDOWS} parts", *_consistency(estimation))
     return replace(
         estimation,
         summary=estimation.summary | {"detumble": figures},
-        headline=f"{_headline(figures, limits)} {estimation.headline}",
-        quantities=[*_quantities(figures), *estimation.quantities],
-        checks=[*_checks(figures, limits), *estimation.checks, _consistency(estimation)],
-        warnings=[*warnings, *estimation.warnings],
         plots=[_plot(estimation, rate, deflections, limits), *estimation.plots],
+        **vars(verdict),
     )
 
 
@@ -67,41 +62,32 @@ def _figures(result: Result, rate: Array, deflections: Array, limits: Limits) ->
     }
 
 
-def _headline(figures: dict[str, Any], limits: Limits) -> str:
-    start, limit = np.degrees([figures["initial_rate"], limits.rate])
-    if figures["final_rate"] < limits.rate:
-        return f"From {start:.3g} deg/s to under {limit:.3g} in {figures['settling_time']:.0f} s."
-    final = np.degrees(figures["final_rate"])
-    return f"The stack is NOT at rest: from {start:.3g} deg/s, it still reaches {final:.3g}."
+def _verdict(figures: dict[str, Any], limits: Limits) -> Verdict:
+    start, final, rest = np.degrees([figures["initial_rate"], figures["final_rate"], limits.rate])
+    verdict = Verdict(
+        f"From {start:.3g} deg/s to under {rest:.3g} in {figures['settling_time']:.0f} s."
+        if figures["final_rate"] < limits.rate
+        else f"The stack is NOT at rest: from {start:.3g} deg/s, it still reaches {final:.3g}."
+    )
+    verdict.show("initial angular momentum", figures["initial_momentum"], "N m s")
+    verdict.show("torque impulse", figures["impulse"], "N m s")
+    verdict.show("impulse summed over the axes", figures["impulse_by_axis"].sum(), "N m s")
+
+    def under(label: str, value: float, limit: float, unit: str) -> None:
+        verdict.at_most(label, value, limit, "{value:.3g} " + unit + ", limit {limit:.3g}")
+
+    under("At rest", final, rest, f"deg/s in the last {limits.rest_time:g} s")
+    bent, allowed = np.degrees([figures["peak_arm_deflection"], limits.arm_deflection])
+    under("Arm deflection", bent, allowed, "deg")
+    if (ratio := figures["impulse_ratio"]) is None:
+        verdict.check("Impulse", None, "there was no momentum to remove")
+    else:
+        under("Impulse", ratio, limits.impulse_ratio, "times the initial momentum")
+    return verdict
 
 
-def _quantities(figures: dict[str, Any]) -> list[Quantity]:
-    return [
-        Quantity("initial angular momentum", figures["initial_momentum"], "N m s"),
-        Quantity("torque impulse", figures["impulse"], "N m s"),
-        Quantity("impulse summed over the axes", figures["impulse_by_axis"].sum(), "N m s"),
-    ]
-
-
-def _checks(figures: dict[str, Any], limits: Limits) -> list[Check]:
-    def under(label: str, value: float, limit: float, unit: str) -> Check:
-        return Check(label, value < limit, f"{value:.3g} {unit}, limit {limit:.3g}")
-
-    rates = np.degrees([figures["final_rate"], limits.rate])
-    deflections = np.degrees([figures["peak_arm_deflection"], limits.arm_deflection])
-    ratio = figures["impulse_ratio"]
-    return [
-        under("At rest", rates[0], rates[1], f"deg/s in the last {limits.rest_time:g} s"),
-        under("Arm deflection", deflections[0], deflections[1], "deg"),
-        Check("Impulse", None, "there was no momentum to remove")
-        if ratio is None
-        else under("Impulse", ratio, limits.impulse_ratio, "times the initial momentum"),
-    ]
-
-
-def _consistency(result: Result) -> Check:
+def _consistency(result: Result) -> tuple[bool | None, str]:
     """Test each part of the run, since the long quiet end could hide a bad start in the mean."""
-    label = f"Innovations in each of {CONSISTENCY_WINDOWS} parts"
     channels = [name.partition(".")[2] for name in result.columns if name.startswith("innovation.")]
     ratios = np.column_stack(
         [result[f"innovation.{name}"] / result[f"innovationSigma.{name}"] for name in channels]
@@ -110,11 +96,10 @@ def _consistency(result: Result) -> Check:
     ratios[np.abs(ratios) > OUTLIER_SIGMAS] = np.nan
     parts = [part[np.isfinite(part)] for part in np.array_split(ratios, CONSISTENCY_WINDOWS)]
     if not all(part.size for part in parts):
-        return Check(label, None, "a part has no measurement")
+        return None, "a part has no measurement"
     squares, counts = np.array([(part @ part, part.size) for part in parts]).T
     means = squares / counts
-    return Check(
-        label,
+    return (
         bool(np.all(squares < chdtri(counts, FALSE_ALARM / CONSISTENCY_WINDOWS))),
         f"mean square {means.min():.2f} to {means.max():.2f} times the filter's variance",
     )
@@ -137,12 +122,7 @@ def _plot(result: Result, rate: Array, deflections: Array, limits: Limits) -> Pl
             ),
             components("momentum (N m s)", time, result["angularMomentum"]),
             components("mean torque (N m)", time[starts], mean_torque, style="steps"),
-            components(
-                "arm deflection (deg)",
-                time,
-                np.degrees(deflections),
-                numbered("joint", deflections),
-            ),
+            by_joint("arm deflection (deg)", time, np.degrees(deflections)),
         ],
         caption="Angular momentum is in inertial axes. The torque is in the chaser's axes, "
         f"averaged over {window} steps; results.csv has each pulse.",
