@@ -4,11 +4,12 @@ from estimators.diagnostics.summary import diagnose
 from estimators.factory import ESTIMATORS, create_estimator, needs_model
 from estimators.history import Estimate, History
 from estimators.model import Model
-from estimators.problem import Attitude, Bias, Gate, Parameter, Problem, Sensor
+from estimators.problem import Actuator, Attitude, Bias, Gate, Parameter, Problem, Sensor
 from estimators.stepping import Estimator
 
 __all__ = [
     "ESTIMATORS",
+    "Actuator",
     "Attitude",
     "Bias",
     "Estimate",

@@ -1,38 +1,28 @@
 """A plain description of an estimation problem: what is measured, unknown and assumed."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from estimators.checks import require, require_spread, require_unique
+from estimators.instruments import Actuator, Bias, ErrorEntry, Sensor, require_quaternion
+from estimators.model import Array
 from postcapture.errors import PostcaptureError, suggestion
 
-SensorKind = Literal["vector", "euler", "rotation"]
-
-
-def _require(condition: object, message: str) -> None:
-    if not condition:
-        raise PostcaptureError(message)
-
-
-def _require_spread(value: float, what: str) -> None:
-    _require(0 <= value < math.inf, f"{what} must be finite and at least 0, not {value}.")
-
-
-def _require_unique(names: Iterable[str], what: str) -> None:
-    for name, count in Counter(names).items():
-        _require(count == 1, f"The {what} '{name}' is given {count} times.")
+__all__ = ["Actuator", "Attitude", "Bias", "Gate", "Parameter", "Problem", "Sensor"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter:
     """An uncertain quantity, with its prior `value` and `sigma`.
 
-    `name` is one of the model's parameters, unless `scales` lists model inputs: then it is a
-    factor on those inputs (a thruster's scale error) and the name is free.
+    `name` is one of the model's parameters, or an error of a sensor or an actuator such as
+    "gyro.delay". It is free if the parameter is a factor: on the model inputs that `scales` lists,
+    or on the model parameters of `multiplies`, which gives their nominal values.
+    A `logarithmic` parameter is log-normal, and sigma / value is the sigma of its logarithm.
     A `consider` parameter keeps its prior value, and its uncertainty widens every other sigma.
     `random_walk` lets the parameter drift, in its unit per square root of a second.
     """
@@ -45,73 +35,26 @@ class Parameter:
     consider: bool = False
     random_walk: float = 0.0
     scales: Sequence[str] = ()
+    multiplies: Mapping[str, float] = field(default_factory=dict)
+    logarithmic: bool = False
 
     def __post_init__(self) -> None:
         label = f"Parameter '{self.name}'"
-        _require(0 < self.sigma < math.inf, f"{label}: sigma must be finite and above 0.")
-        _require(
+        require(0 < self.sigma < math.inf, f"{label}: sigma must be finite and above 0.")
+        require(
             self.lower < self.value < self.upper,
             f"{label}: the value {self.value} must lie strictly between the bounds"
             f" {self.lower} and {self.upper}.",
         )
-        _require_spread(self.random_walk, f"{label}: random_walk")
+        require_spread(self.random_walk, f"{label}: random_walk")
+        require(self.value or not self.logarithmic, f"{label}: zero has no logarithm.")
 
-
-@dataclass(frozen=True, kw_only=True)
-class Bias:
-    """A Gauss-Markov offset on each channel of a sensor, constant if `time_constant` is inf."""
-
-    sigma: float
-    time_constant: float = math.inf
-
-    def __post_init__(self) -> None:
-        _require_spread(self.sigma, "A bias's sigma")
-        _require(self.time_constant > 0, "A bias's time_constant must be above 0.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sensor:
-    """Measures model `outputs` with white noise of `sigma` per sample (one, or one a channel).
-
-    Kind "vector" adds the noise to each output. The other kinds measure a scalar-last quaternion
-    (four outputs, either sign) and have three channels, in rad: "euler" has noise on the roll,
-    pitch and yaw of the Z-Y-X sequence, and "rotation" about the body's x, y and z axes.
-    """
-
-    name: str
-    outputs: Sequence[str]
-    sigma: float | Sequence[float]
-    kind: SensorKind = "vector"
-    bias: Bias | None = None
-
-    def __post_init__(self) -> None:
-        label = f"Sensor '{self.name}'"
-        _require(self.kind in ("vector", "euler", "rotation"), f"{label}: no kind '{self.kind}'.")
-        _require(
-            len(self.outputs) > 0 and not isinstance(self.outputs, str),
-            f"{label}: outputs must be a list of names.",
-        )
-        if self.kind != "vector":
-            _require(len(self.outputs) == 4, f"{label}: a quaternion has four outputs.")
-            _require(self.bias is None, f"{label}: only a vector sensor can have a bias.")
-        sigma = np.atleast_1d(self.sigma)
-        count = len(self.channels)
-        _require(sigma.shape in ((1,), (count,)), f"{label}: give one sigma or {count}.")
-        _require(
-            np.all((sigma > 0) & np.isfinite(sigma)), f"{label}: sigma must be finite and above 0."
-        )
-
-    @property
-    def channels(self) -> tuple[str, ...]:
-        """The names of this sensor's innovations, such as "gyro[1]"."""
-        count = len(self.outputs) if self.kind == "vector" else 3
-        return tuple(f"{self.name}[{index + 1}]" for index in range(count))
-
-    @property
-    def bias_names(self) -> tuple[str, ...]:
-        """The names under which the bias is estimated, such as "gyro.bias[1]"."""
-        count = len(self.outputs) if self.bias else 0
-        return tuple(f"{self.name}.bias[{index + 1}]" for index in range(count))
+    def standardised(self, values: ArrayLike, sigmas: ArrayLike) -> tuple[Array, Array]:
+        """Return estimates and their sigmas on the scale on which the prior is N(0, 1)."""
+        if not self.logarithmic:
+            return np.subtract(values, self.value) / self.sigma, np.divide(sigmas, self.sigma)
+        ratios = np.divide(values, self.value)
+        return np.log(ratios) * self.value / self.sigma, np.divide(sigmas, ratios * self.sigma)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,14 +72,11 @@ class Attitude:
     rate: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        _require(len(self.states) == 4, "The attitude needs four states: x, y, z, w.")
-        _require(len(self.rate) in (0, 3), "The attitude's rate needs three outputs.")
-        _require_spread(self.sigma, "The attitude's sigma")
+        require(len(self.states) == 4, "The attitude needs four states: x, y, z, w.")
+        require(len(self.rate) in (0, 3), "The attitude's rate needs three outputs.")
+        require_spread(self.sigma, "The attitude's sigma")
         if self.value is not None:  # Rounding four entries to two decimals errs by 0.01 at most.
-            _require(
-                len(self.value) == 4 and abs(math.hypot(*self.value) - 1) < 0.05,
-                f"The attitude's value {list(self.value)} is not a unit quaternion.",
-            )
+            require_quaternion(self.value, "The attitude's value")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,8 +91,8 @@ class Gate:
     patience: int = 50  # choice: more outlasts longer bursts, fewer ends a lock-out sooner
 
     def __post_init__(self) -> None:
-        _require(0 < self.probability < 1, "The gate's probability must lie between 0 and 1.")
-        _require(self.patience >= 1, "The gate's patience must be at least 1.")
+        require(0 < self.probability < 1, "The gate's probability must lie between 0 and 1.")
+        require(self.patience >= 1, "The gate's patience must be at least 1.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,6 +110,7 @@ class Problem:
         is a parameter's name or a known number.
     max_step: the longest time between two linearisations, in s; by default it follows from the
         model's eigenvalues.
+    actuators: what lies between the commands and some of the inputs.
     """
 
     sensors: Sequence[Sensor]
@@ -182,25 +123,28 @@ class Problem:
     inertias: Sequence[Sequence[str | float]] = ()
     gate: Gate | None = Gate()
     max_step: float | None = None
+    actuators: Sequence[Actuator] = ()
 
     def __post_init__(self) -> None:
-        _require(self.sensors, "An estimator needs at least one sensor.")
-        _require_unique((sensor.name for sensor in self.sensors), "sensor")
+        require(self.sensors, "An estimator needs at least one sensor.")
+        require_unique((sensor.name for sensor in self.sensors), "sensor")
         names = [parameter.name for parameter in self.parameters]
-        _require_unique(names, "parameter")
+        require_unique(names, "parameter")
+        require_unique(self.model_parameters, "model's parameter")
+        require_unique((name for one in self.actuators for name in one.inputs), "actuated input")
         for table in ("state_sigmas", "process_noise", "input_noise"):
             for key, value in getattr(self, table).items():
-                _require_spread(value, f"{table} of '{key}'")
+                require_spread(value, f"{table} of '{key}'")
         for key, value in self.state_values.items():
-            _require(math.isfinite(value), f"state_values of '{key}' must be finite.")
+            require(math.isfinite(value), f"state_values of '{key}' must be finite.")
         for inertia in self.inertias:
-            _require(len(inertia) == 6, "An inertia has six entries: xx, yy, zz, xy, xz, yz.")
+            require(len(inertia) == 6, "An inertia has six entries: xx, yy, zz, xy, xz, yz.")
             for entry in inertia:
                 if isinstance(entry, str) and entry not in names:
                     raise PostcaptureError(
                         f"The inertia entry '{entry}' is not a parameter.{suggestion(entry, names)}"
                     )
-        _require(self.max_step is None or self.max_step > 0, "max_step must be above 0.")
+        require(self.max_step is None or self.max_step > 0, "max_step must be above 0.")
 
     @property
     def measured_outputs(self) -> tuple[str, ...]:
@@ -210,4 +154,17 @@ class Problem:
     @property
     def model_parameters(self) -> tuple[str, ...]:
         """The parameters that the model must have, in this order."""
-        return tuple(parameter.name for parameter in self.parameters if not parameter.scales)
+        return tuple(name for parameter in self.parameters for name in self.sets(parameter))
+
+    def sets(self, parameter: Parameter) -> Mapping[str, float]:
+        """Return the model's parameters that follow this one, and their ratios to it."""
+        is_own = not (parameter.scales or parameter.multiplies or self.error_of(parameter))
+        return {parameter.name: 1.0} if is_own else parameter.multiplies
+
+    def error_of(self, parameter: Parameter) -> tuple[Sensor | Actuator, ErrorEntry] | None:
+        """Return the instrument and the error that a parameter stands for, if it does."""
+        if parameter.scales or parameter.multiplies:
+            return None
+        instruments: list[Sensor | Actuator] = [*self.sensors, *self.actuators]
+        found = ((one, one.error(parameter.name)) for one in instruments)
+        return next(((one, entry) for one, entry in found if entry is not None), None)

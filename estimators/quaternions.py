@@ -6,6 +6,7 @@ import numpy as np
 
 from estimators.model import Array
 
+IDENTITY = np.array([0.0, 0.0, 0.0, 1.0])
 _CROSS = np.cross(np.eye(3)[None], np.eye(3)[:, None]).reshape(3, 9)
 
 
@@ -30,6 +31,26 @@ def rotated(quaternion: Array, rotation: Array) -> Array:
     angle = math.sqrt(rotation.dot(rotation))
     scale = math.sin(angle / 2) / angle if angle else 0.5
     return math.cos(angle / 2) * quaternion + tangent_basis(quaternion) @ (scale * rotation)
+
+
+def product(first: Array, second: Array) -> Array:
+    """Return the attitude `first` after the further rotation `second` about its own axes."""
+    return np.asarray(second[3] * first + tangent_basis(first).dot(second[:3]))
+
+
+def rotation_matrix(quaternion: Array) -> Array:
+    """Return the matrix that turns body axes into inertial axes."""
+    turn = cross_matrix(quaternion[:3])
+    return np.asarray(np.eye(3) + 2 * (quaternion[3] * turn + turn.dot(turn)))
+
+
+def right_jacobian(rotation: Array) -> Array:
+    """Return J with exp(rotation + d) = exp(rotation) exp(J d), to first order in d."""
+    angle, turn = math.sqrt(rotation.dot(rotation)), cross_matrix(rotation)
+    if angle < 1e-4:  # The series is then good to 1e-13, and the closed form no better.
+        return np.asarray(np.eye(3) - turn / 2 + turn.dot(turn) / 6)
+    first, second = (1 - math.cos(angle)) / angle**2, (angle - math.sin(angle)) / angle**3
+    return np.asarray(np.eye(3) - first * turn + second * turn.dot(turn))
 
 
 def attitude_error(estimate: Array, truth: Array) -> Array:

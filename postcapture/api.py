@@ -2,6 +2,7 @@
 
 from estimators import (
     ESTIMATORS,
+    Actuator,
     Attitude,
     Bias,
     Estimator,
@@ -41,6 +42,7 @@ from pysim.studies.thesis.driver import thesis_study
 
 __all__ = [
     "ESTIMATORS",
+    "Actuator",
     "AlgebraicLoopError",
     "Attitude",
     "Bias",

@@ -42,7 +42,9 @@ LAYERS = {
     "fmus.compiler": ["syntax toolchain", "symbolic", "frontend codegen", "build"],
     "estimators": [
         "model",
-        "names problem quaternions",
+        "checks commands names quaternions",
+        "instruments",
+        "problem",
         "history",
         "stepping identification",
         "filters",

@@ -93,12 +93,12 @@ def _constant_parameters(history: History) -> list[Parameter]:
 
 
 def _without_prior(history: History, parameter: Parameter, rows: Places) -> tuple[Array, ...]:
-    """Return the times, values and sigmas that the data alone give, where they give any."""
-    rows = rows[history.sigma(parameter.name)[rows] < _INFORMED * parameter.sigma]
-    values, sigmas = history.value(parameter.name)[rows], history.sigma(parameter.name)[rows]
-    share = 1 - (sigmas / parameter.sigma) ** 2
-    values = parameter.value + (values - parameter.value) / share
-    return history.time[rows], values, sigmas / np.sqrt(share)
+    """Return the times, standardised values and sigmas that the data alone give, if any."""
+    name = parameter.name
+    values, sigmas = parameter.standardised(history.value(name)[rows], history.sigma(name)[rows])
+    kept = sigmas < _INFORMED
+    share = 1 - sigmas[kept] ** 2
+    return history.time[rows][kept], values[kept] / share, sigmas[kept] / np.sqrt(share)
 
 
 def _wandering_parameters(history: History) -> Iterator[str]:
@@ -123,9 +123,9 @@ def contradicted_priors(history: History) -> dict[str, tuple[float, float]]:
     for parameter in constant:
         _, values, sigmas = _without_prior(history, parameter, np.array([-1]))
         for value, sigma in zip(values.tolist(), sigmas.tolist(), strict=True):
-            distance = abs(value - parameter.value) / math.hypot(sigma, parameter.sigma)
+            distance = abs(value) / math.hypot(sigma, 1)
             if 2 * ndtr(-distance) * len(constant) < FALSE_ALARM:
-                found[parameter.name] = distance, distance * sigma / parameter.sigma
+                found[parameter.name] = distance, distance * sigma
     return found
 
 

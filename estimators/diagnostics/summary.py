@@ -65,7 +65,7 @@ def _parameters(
             status = "at_bound"
         elif not is_reliable:
             status = "unreliable"
-        elif sigma > UNOBSERVED * parameter.sigma and not parameter.random_walk:
+        elif parameter.standardised(value, sigma)[1] > UNOBSERVED and not parameter.random_walk:
             status = "unobservable"
         else:
             status = "estimated"

@@ -8,11 +8,11 @@ from scipy.linalg import lapack
 
 from estimators.model import Array
 
-# The Taylor series to degree 12 in three groups, each a combination of I, X, ..., X^4.
-_TAYLOR = np.array([1 / math.factorial(power) for power in range(13)])
-_GROUPS = np.array([[*_TAYLOR[0:4], 0], [*_TAYLOR[4:8], 0], _TAYLOR[8:13]])
+_TAYLOR = np.array([1 / math.factorial(power) for power in range(15)])
+# The series of phi2 to degree 12 in three groups, each a combination of I, X, ..., X^4.
+_GROUPS = np.array([[*_TAYLOR[2:6], 0], [*_TAYLOR[6:10], 0], _TAYLOR[10:15]])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # for the noise; exact to degree 9
-_QUADRATURE = np.sqrt(_WEIGHTS / 2)[:, None] * _TAYLOR * np.vander((_NODES + 1) / 2, 13, True)
+_QUADRATURE = np.sqrt(_WEIGHTS / 2)[:, None] * _TAYLOR[:13] * np.vander((_NODES + 1) / 2, 13, True)
 
 _RADIUS = 1.25  # inside it the first term that the series omits is under 1.25^13 / 13! = 3e-9
 _RADIANS_PER_STEP = 0.5  # choice: the error falls with its square, and each substep is a Jacobian
@@ -28,48 +28,56 @@ class Discretiser:
     result second order in the step. B follows the motion itself: holding it at its first value
     would delay every parameter's effect by half a step.
 
-    The exponential scales and squares a Taylor polynomial, good to about 1e-9. It is quicker
-    than `scipy.linalg.expm` here, and `noise` reuses its intermediate squares.
+    With X = A h, the solution is exp(X) dx + h (phi1(X) B0 + phi2(X) (B1 - B0)) dp, where
+    phi1 = (exp(X) - I) / X and phi2 = (phi1 - I) / X. A Taylor polynomial is scaled and squared
+    for all three, good to about 1e-9, so the cost hardly grows with k. `noise` reuses the squares.
     """
 
-    def __init__(self, states: int, parameters: int) -> None:
-        size = states + 2 * parameters
-        self._states, self._width = states, states + parameters
-        self._powers = np.zeros((5, size, size))
-        self._powers[0] = np.eye(size)
-        self._powers[1, self._width :, states : self._width] = np.eye(parameters)
+    def __init__(self, states: int) -> None:
+        self._states = states
+        self._powers = np.zeros((5, states, states))
+        self._powers[0] = np.eye(states)
 
     def transition(self, start: Array, end: Array, duration: float) -> Array:
         """Return [dx'/dx, dx'/dp] from the Jacobians [A, B] at the two ends of the step."""
-        states, width, powers = self._states, self._width, self._powers
-        _, first, second, third, fourth = powers
-        first[:states, :width] = (start + end) * (duration / 2)
-        first[:states, states:width] = early = start[:, states:] * duration
-        first[:states, width:] = end[:, states:] * duration - early
+        states, powers = self._states, self._powers
+        identity, first, second, third, fourth = powers
+        np.multiply(start[:, :states] + end[:, :states], duration / 2, out=first)
         first.dot(first, out=second)
         second.dot(first, out=third)
         second.dot(second, out=fourth)
-        self._halvings = _halvings(fourth[:states])
-        weights = _scaled_groups(self._halvings)
-        low, middle, high = weights.dot(powers.reshape(5, -1)).reshape(3, *first.shape)
+        self._halvings = halvings = _halvings(fourth)
+        groups = _scaled_groups(halvings).dot(powers.reshape(5, -1))
+        low, middle, high = groups.reshape(3, states, states)
         middle += fourth.dot(high)
-        low += fourth.dot(middle)
-        self._squares = [low]
-        for _ in range(self._halvings):
-            self._squares.append(self._squares[-1].dot(self._squares[-1]))
-        return np.asarray(self._squares[-1][:states, :width])
+        phi2, scaled = low + fourth.dot(middle), first * 0.5**halvings
+        phi1 = identity + scaled.dot(phi2)
+        self._squares = [identity + scaled.dot(phi1)]
+        # The two halves of a step, each driven by a constant and by a ramp that goes on.
+        early = start[:, states:] * duration
+        driven = np.concatenate((early, end[:, states:] * duration - early), axis=1)
+        is_narrow = early.shape[1] < states
+        constant = phi1.dot(driven) if is_narrow else phi1
+        ramp = phi2.dot(driven[:, early.shape[1] :]) if is_narrow else phi2
+        for _ in range(halvings):
+            half = self._squares[-1]
+            ramp = (half.dot(ramp) + ramp + constant[:, constant.shape[1] - ramp.shape[1] :]) / 4
+            constant = (half.dot(constant) + constant) / 2
+            self._squares.append(half.dot(half))
+        if not is_narrow:
+            constant, ramp = constant.dot(early), ramp.dot(driven[:, early.shape[1] :])
+        return np.concatenate((self._squares[-1], constant[:, : early.shape[1]] + ramp), axis=1)
 
     def noise(self, gain: Array, duration: float) -> Array:
         """Return a factor of the covariance that white noise G w adds over the last transition."""
-        states, scale = self._states, 0.5**self._halvings
-        dynamics = self._powers[1, :states, :states] * scale
+        scale = 0.5**self._halvings
+        dynamics = self._powers[1] * scale
         terms = [gain * math.sqrt(duration * scale)]
         for _ in range(12):
             terms.append(dynamics.dot(terms[-1]))
         factor = np.hstack(list(np.tensordot(_QUADRATURE, terms, 1)))
         covariance = factor @ factor.T
-        for square in self._squares[:-1]:
-            transition = square[:states, :states]
+        for transition in self._squares[:-1]:
             covariance += transition @ covariance @ transition.T
         return square_root(covariance)
 
@@ -83,7 +91,7 @@ def _scaled_groups(halvings: int) -> Array:
 
 def _halvings(fourth_power: Array) -> int:
     # The norm of a power is near the spectral radius, even where states have very unequal units.
-    radius = lapack.dlange("1", fourth_power.T) ** 0.25
+    radius = lapack.dlange("1", fourth_power.T) ** 0.25 if fourth_power.size else 0.0
     return math.ceil(math.log2(radius / _RADIUS)) if _RADIUS < radius < math.inf else 0
 
 
@@ -110,6 +118,15 @@ def longest_step(dynamics: Array, sample_period: float) -> float:
     if not radians.size:
         return math.inf
     return _RADIANS_PER_STEP * sample_period / float(np.median(radians))
+
+
+def resolving_step(dynamics: Array, sample_period: float) -> float:
+    """Return the step of one radian of the fastest mode that is not stiff.
+
+    Hermite's cubic then follows that mode to 1/384 of its amplitude, and its integral to 1/720.
+    """
+    radians = np.abs(np.linalg.eigvals(dynamics)) * sample_period
+    return sample_period / float(radians[radians < _STIFF_RADIANS].max(initial=_RIGID_RADIANS))
 
 
 def count_substeps(duration: float, longest: float) -> int:

@@ -81,6 +81,12 @@ def split_sensors(problem: Problem, estimator: str) -> tuple[Attitude, Sensor, l
             f"{estimator} needs an attitude, an attitude sensor, and a gyro: a sensor of the three"
             " outputs that the attitude names as its rate."
         )
+    for sensor in (gyros[0], *trackers):
+        if not sensor.is_ideal or sensor.mounting is not None or sensor.integration_time:
+            raise PostcaptureError(
+                f"{estimator} takes its sensors as prompt and true to the body's axes, which"
+                f" '{sensor.name}' is not. Use a filter with a model, such as joint-mekf."
+            )
     return attitude, gyros[0], trackers
 
 

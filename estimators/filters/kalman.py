@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.filters.constraints import FeasibleSet
+from estimators.filters.delays import DelayedPropagator
 from estimators.filters.error_state import AdditiveErrorState, ErrorState, MultiplicativeErrorState
 from estimators.filters.gating import InnovationGate
 from estimators.filters.linearised import LinearisedPropagator
+from estimators.filters.propagator import Propagator
 from estimators.filters.recording import InnovationRecord, Layout, Recorder
 from estimators.filters.sensors import Prediction, SensorSuite
 from estimators.filters.system import System
@@ -26,7 +28,7 @@ from estimators.filters.unscented import UnscentedPropagator
 from estimators.history import Estimate, History
 from estimators.model import Array, Mask, Model
 from estimators.problem import Problem
-from estimators.quaternions import normalised, tangent_basis
+from estimators.quaternions import IDENTITY, normalised, product, tangent_basis
 from estimators.stepping import as_inputs, as_measurements, require_later
 
 _PERTURBATION = 1e-6  # relative; a difference over it is good to about as much, so no less counts
@@ -52,15 +54,21 @@ class KalmanFilter:
     def __init__(self, design: Design, model: Model, problem: Problem, *, record: bool) -> None:
         self._design, self.problem = design, problem
         self._system = system = System(model, problem)
-        self._error_state = ErrorState(system.size)
+        logarithmic = [place for place, one in enumerate(problem.parameters) if one.logarithmic]
+        self._error_state = ErrorState(system.size, logarithmic)
         if system.quaternion is not None:
             kind = MultiplicativeErrorState if design.multiplicative else AdditiveErrorState
-            self._error_state = kind(system.size, system.quaternion)
-        self._propagator = (
+            self._error_state = kind(system.size, logarithmic, system.quaternion)
+        propagator: Propagator = (
             UnscentedPropagator(system, self._error_state)
             if design.unscented
             else LinearisedPropagator(system, self._error_state, second_order=design.second_order)
         )
+        is_timed = system.late or system.actuators.is_timed
+        self._delays = (
+            DelayedPropagator(propagator, system, self._error_state) if is_timed else None
+        )
+        self._propagator = self._delays or propagator
         self._sensors = SensorSuite(system, self._error_state)
         self._gate = InnovationGate(problem.gate, self._sensors.spans) if problem.gate else None
         self._feasible = FeasibleSet(problem)
@@ -79,25 +87,26 @@ class KalmanFilter:
         self._start()
 
     def _start(self) -> None:
-        system, attitude = self._system, self._system.problem.attitude
-        point, sigmas = system.first_guess()
-        columns = np.diag(sigmas)
-        self._awaits_attitude = False
-        if attitude is not None and system.quaternion is not None:
-            self._awaits_attitude = attitude.value is None
-            guess = point[system.quaternion] if attitude.value is None else np.array(attitude.value)
-            point[system.quaternion] = guess = normalised(guess if guess.any() else np.eye(4)[3])
-            sigma = math.pi if self._awaits_attitude else attitude.sigma
-            columns[:, system.quaternion] = 0
-            columns[np.ix_(system.quaternion, system.quaternion[:3])] = (
-                tangent_basis(guess) * sigma / 2
-            )
-        factor = self._error_state.project(point, columns[:, columns.any(axis=0)])
+        self._point, columns = self._prior()
+        factor = self._error_state.project(self._point, columns[:, columns.any(axis=0)])
         factor = factor if factor.size else np.zeros((self._error_state.size, 1))
-        count = system.parameters.stop
+        count = self._system.parameters.stop
         is_dual = self._design.parameters == "dual" and count > 0
-        self._point, self._parameter_factor = point, factor[:count]
+        self._parameter_factor = factor[:count]
         self._error = (TwoStageFactor if is_dual else CovarianceFactor)(factor, count)
+
+    def _prior(self) -> tuple[Array, Array]:
+        """Return the first guess, and its error's factor with a column for each entry."""
+        attitude, places = self.problem.attitude, self._system.quaternion
+        point, columns = self._system.first_guess()
+        self._awaits_attitude = attitude is not None and attitude.value is None
+        if attitude is not None and places is not None:
+            guess = point[places] if attitude.value is None else np.array(attitude.value)
+            point[places] = guess = normalised(guess if guess.any() else IDENTITY)
+            sigma = math.pi if self._awaits_attitude else attitude.sigma
+            columns[:, places] = columns[places] = 0
+            columns[np.ix_(places, places[:3])] = tangent_basis(guess) * sigma / 2
+        return point, columns
 
     @np.errstate(all="ignore")  # an overflow ends in a DivergenceError, which says more
     def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
@@ -107,6 +116,7 @@ class KalmanFilter:
         measurements = as_measurements(measurements, self._measured, time)
         try:
             if self._time > -math.inf:
+                self._propagator.start_step(time - self._time)
                 self._point = self._propagator.predict(
                     self._time, time - self._time, self._point, self._inputs, self._error
                 )
@@ -114,6 +124,8 @@ class KalmanFilter:
             self._hold(inputs)
             if self._awaits_attitude:
                 self._adopt_attitude(measurements)
+            if self._delays is not None:
+                measurements = self._delays.usable(time, self._point, measurements)
             return self._update(measurements)
         except (DivergenceError, np.linalg.LinAlgError) as error:
             raise DivergenceError(
@@ -132,14 +144,19 @@ class KalmanFilter:
 
     def _adopt_attitude(self, measurements: Array) -> None:
         """Take the first measured attitude as the guess, and keep what else has been learnt."""
-        measured = self._sensors.first_attitude(measurements)
-        attitude, places = self.problem.attitude, self._system.quaternion
-        if measured is None or attitude is None or places is None:
+        attitude, places, error = self.problem.attitude, self._system.quaternion, self._error
+        if self._sensors.first_attitude(measurements) is None or attitude is None or places is None:
             return
-        changes = self._error_state.lift(self._point, self._error.factor).copy()
+        # The tracker may be on another body, so turn all bodies until it agrees with its sample.
+        predicted = self._propagator.observe(self._time, self._point, self._inputs, error).value
+        turn = self._sensors.attitude_offset(measurements, predicted)
+        assert turn is not None
+        changes = self._error_state.lift(self._point, error.columns).copy()
         changes[places] = 0
-        self._point[places] = measured
-        self._error.factor = self._error_state.project(self._point, changes)
+        self._point[places] = measured = normalised(product(turn, self._point[places]))
+        error.columns = self._error_state.project(self._point, changes)
+        if self._delays is not None:
+            self._delays.forget_outputs(error)
         fresh = np.zeros((self._system.size, 3))
         # The guess is no better than the sensor, and the update must not count its sample twice.
         trackers = [sensor for sensor in self.problem.sensors if sensor.kind != "vector"]
@@ -160,19 +177,25 @@ class KalmanFilter:
             where = self._time, self._point, self._inputs
             prediction = self._propagator.refine(*where, prediction, revealed)
             innovation = self._compare(measurements, prediction)
-        # The other outputs ride along as further rows, which gives their corrections and sigmas.
-        error.factor = np.concatenate((error.factor, prediction.sensitivity.take(extra, axis=0)))
+        # The other outputs are cloned for this update, which gives their corrections and sigmas.
+        kept = len(error.clones)
+        error.clone(prediction.sensitivity.take(extra, axis=0))
         try:
             correction, record, schmidt_noise = self._condition(innovation)
+            output_factor = error.clones[kept:, error.passive :]
         finally:
-            error.factor, output_factor = error.factor[:size], error.factor[size:]
-        before = self._point[self._system.states]
-        self._point = self._error_state.retract(self._point, correction[:size])
+            error.drop_clones(slice(kept, None))
+        if self._delays is not None:
+            self._delays.correct(correction[size : size + kept])
+        before = self._point
+        self._point = self._error_state.retract(before, correction[:size])
         if self._recorder.recoveries:
-            _refuse_runaway(before, self._point[self._system.states], measurements)
+            states = self._system.states
+            _refuse_runaway(before[states], self._point[states], measurements)
         if self._estimated:
             self._feasible.clip(self._point[self._system.parameters])
-        values = np.concatenate((self._point, prediction.value[extra] + correction[size:]))
+        self._error_state.reset(before, self._point, error.columns)
+        values = np.concatenate((self._point, prediction.value[extra] + correction[size + kept :]))
         if not math.isfinite(prediction.value.dot(prediction.value)):
             raise DivergenceError("the model's outputs are no longer finite")
         estimate = self._report(values, output_factor, record, schmidt_noise)
@@ -199,13 +222,12 @@ class KalmanFilter:
             nis = float(whitened.dot(whitened))
         record = InnovationRecord(innovation.residual, covariance.diagonal(), rejected, nis)
         if not whitened.size:
-            return np.zeros(len(self._error.factor)), record._replace(nis=math.nan), None
+            rows = self._error_state.size + len(self._error.clones)
+            return np.zeros(rows), record._replace(nis=math.nan), None
         schmidt_noise = None
         if self._considered.size:
             # Schmidt's filter is the optimal one, but it gives back what it learnt about these.
-            schmidt_noise = (
-                self._error.factor[self._considered] @ solve_lower(root, used.sensitivity).T
-            )
+            schmidt_noise = self._error.factor[self._considered] @ solve_lower(root, used.active).T
         correction = self._error.update(used, root, cholesky(used.noise))
         if self._estimated:
             correction = self._constrain(correction)
@@ -264,8 +286,9 @@ class KalmanFilter:
         system, span = self._system, self._sensors.spans[sensor]
         perturbations = np.diag(_PERTURBATION * (1 + np.abs(self._point)))[:, system.states]
         probe = CovarianceFactor(self._error_state.project(self._point, perturbations), 0)
-        prediction = self._propagator.observe(self._time, self._point, self._inputs, probe)
-        residual, sensitivity, _ = self._compare(measurements, prediction).rows(span)
+        observer = self._propagator.observe if self._delays is None else self._delays.undelayed
+        prediction = observer(self._time, self._point, self._inputs, probe)
+        residual, sensitivity, *_ = self._compare(measurements, prediction).rows(span)
         size = math.sqrt(np.nansum(residual**2))
         self._error.add_noise(
             probe.factor @ np.linalg.pinv(sensitivity, rcond=_PERTURBATION) * size
@@ -279,7 +302,7 @@ class KalmanFilter:
 
 def _revealed_errors(innovation: Innovation, factor: Array) -> Array | None:
     """Return the one-sigma errors that channels more precise than the prediction will reveal."""
-    residual, sensitivity, noise = innovation
+    residual, sensitivity, noise = innovation.residual, innovation.active, innovation.noise
     variances = np.vecdot(sensitivity, sensitivity)
     precise = variances > noise.diagonal()
     if True not in precise.tolist():

@@ -23,12 +23,12 @@ class LinearisedPropagator:
         self._second_order = SecondOrderTerms(system, error_state) if second_order else None
         self._system, self._error_state = system, error_state
         self._states = system.states.stop - system.states.start
-        self._discretiser = Discretiser(self._states, system.parameters.stop)
-        self._probe_discretiser = Discretiser(self._states, 1)
+        self._discretiser = Discretiser(self._states)
+        self._probe_discretiser = Discretiser(self._states)
         self._jacobian: Array | None = None
         self._longest = system.problem.max_step or math.inf
         self._shortest_seen = math.inf
-        self._steps = 0
+        self._steps, self._period, self._is_new_step = 0, math.nan, False
         self._model_is_here = False
         # The rows of a point in the order of a Jacobian's columns.
         self._columns = np.r_[system.states, system.parameters]
@@ -38,34 +38,42 @@ class LinearisedPropagator:
         self._jacobian = None
         self._model_is_here = False
 
+    def start_step(self, period: float) -> None:
+        """Begin the time between two rows, which `predict` may cover in several calls."""
+        self._period, self._is_new_step = period, True
+        self._shortest_seen = min(self._shortest_seen, period)
+        self._steps += 1
+
     def predict(
         self, time: float, duration: float, point: Array, inputs: Array, error: CovarianceFactor
     ) -> Array:
         """Return the point after a step, and propagate the error there."""
         system = self._system
         neglected = None
-        if self._second_order is not None and self._second_order.is_due():
+        if self._is_new_step and self._second_order is not None and self._second_order.is_due():
             neglected = self._second_order.of_dynamics(time, point, inputs, error.factor)
-        system.move_to(time, point, inputs)
+            self._model_is_here = False
+        if not self._model_is_here:
+            system.move_to(time, point, inputs)
         start = system.state_jacobian() if self._jacobian is None else self._jacobian
         substeps = self._substeps(start, duration)
         duration /= substeps
         decay, drift = system.drift(duration)
         for _ in range(substeps):
-            changes = self._error_state.lift(point, error.factor)
+            changes = self._error_state.lift(point, error.columns)
             point = system.advance(duration)
             end = system.state_jacobian()
             transition = self._discretiser.transition(start, end, duration)
             states = transition.dot(changes.take(self._columns, axis=0))
             biases = changes[system.biases] * decay[:, None]
             changes = np.concatenate((changes[system.parameters], states, biases))
-            error.factor = self._error_state.project(point, changes)
+            error.columns = self._error_state.project(point, changes)
             noise = self._with_process_noise(drift, duration) if system.has_process_noise else drift
             if noise.size:
                 error.add_noise(self._error_state.project(point, noise))
             start = end
         if neglected is not None:
-            self._add_neglected(neglected, start, duration * substeps, point, error)
+            self._add_neglected(neglected, start, self._period, point, error)
         self._jacobian, self._model_is_here = start, True
         return point
 
@@ -98,9 +106,8 @@ class LinearisedPropagator:
         return prediction._replace(second_order=second_order)
 
     def _substeps(self, jacobian: Array, duration: float) -> int:
-        self._steps += 1
-        self._shortest_seen = min(self._shortest_seen, duration)
-        is_power_of_two = self._steps & (self._steps - 1) == 0
+        is_power_of_two = self._is_new_step and self._steps & (self._steps - 1) == 0
+        self._is_new_step = False
         if is_power_of_two and self._system.problem.max_step is None:
             if not np.isfinite(jacobian).all():
                 raise DivergenceError("the model's Jacobian is not finite")
@@ -118,12 +125,27 @@ class LinearisedPropagator:
     def observe(
         self, time: float, point: Array, inputs: Array, error: CovarianceFactor
     ) -> Prediction:
-        """Return the outputs and biases at a point, and how they depend on the error."""
+        """Return what the sensors read at a point, and how it depends on the error."""
         system = self._system
+        changes, jacobian = self._linearised_outputs(time, point, inputs, error)
+        self._model_is_here = False  # An update follows.
+        value = np.concatenate((system.model.outputs(), point[system.shown]))
+        sensitivity = jacobian.dot(changes.take(self._columns, axis=0))
+        sensitivity = np.concatenate((sensitivity, changes.take(system.shown, axis=0)))
+        return Prediction(value, sensitivity, passive=error.passive)
+
+    def outputs(
+        self, time: float, point: Array, inputs: Array, error: CovarianceFactor
+    ) -> tuple[Array, Array, Array]:
+        """Return the model's outputs, their dependence on the error, and their rates."""
+        changes, jacobian = self._linearised_outputs(time, point, inputs, error)
+        sensitivity = jacobian.dot(changes.take(self._columns, axis=0))
+        return self._system.model.outputs(), sensitivity, self._system.output_rates(jacobian)
+
+    def _linearised_outputs(
+        self, time: float, point: Array, inputs: Array, error: CovarianceFactor
+    ) -> tuple[Array, Array]:
         if not self._model_is_here:
-            system.move_to(time, point, inputs)
-        self._model_is_here = False
-        changes = self._error_state.lift(point, error.factor)
-        value = np.concatenate((system.model.outputs(), point[system.biases]))
-        sensitivity = np.dot(system.output_jacobian(), changes.take(self._columns, axis=0))
-        return Prediction(value, np.concatenate((sensitivity, changes[system.biases])))
+            self._system.move_to(time, point, inputs)
+            self._model_is_here = True
+        return self._error_state.lift(point, error.columns), self._system.output_jacobian()

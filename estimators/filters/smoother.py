@@ -42,6 +42,7 @@ class Smoother(KalmanFilter):
         attitude = history.problem.attitude
         places = [self.names.index(name) for name in attitude.states] if attitude else []
         considered = [self.names.index(self._system.names[row]) for row in self._considered]
+        logarithmic = [self.names.index(p.name) for p in self.problem.parameters if p.logarithmic]
         mean, covariance = np.zeros(0), np.zeros((0, 0))
         undone = self._steps[-1].substitutions_so_far if self._steps else 0
         for row, (factor, count) in reversed(list(enumerate(self._steps))):
@@ -51,8 +52,14 @@ class Smoother(KalmanFilter):
             mean, covariance = _resized(mean, covariance, factor.shape[1])
             values, sigmas = history.values[row], history.sigmas[row]
             held = values[considered], sigmas[considered]
+            filtered = values[logarithmic]
             values += factor @ mean
             sigmas[:] = np.sqrt(np.maximum(np.vecdot(factor @ covariance, factor), 0))
+            growth = np.exp(values[logarithmic] / filtered - 1)
+            values[logarithmic], sigmas[logarithmic] = (
+                filtered * growth,
+                sigmas[logarithmic] * growth,
+            )
             values[considered], sigmas[considered] = held
             if history.attitude_covariance is not None:
                 values[places] /= np.linalg.norm(values[places])

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from estimators import names
+from estimators.filters.actuators import Actuators
+from estimators.filters.calibration import Calibration
 from estimators.model import Array, Model, Places
 from estimators.problem import Problem
 from postcapture.errors import PostcaptureError
@@ -29,17 +31,23 @@ class System:
         self.parameters = slice(0, len(parameter_names))
         self.states = slice(self.parameters.stop, self.size - len(bias_names))
         self.biases = slice(self.states.stop, self.size)
-        self._own = np.array([parameter_names.index(n) for n in problem.model_parameters], int)
-        self._scales = [
-            (index, [names.index_of(name, model.input_names, "input") for name in parameter.scales])
+        followers = [
+            (index, ratio)
             for index, parameter in enumerate(problem.parameters)
-            if parameter.scales
+            for ratio in problem.sets(parameter).values()
         ]
+        # For each of the model's parameters, the problem's that it follows and its ratio to that.
+        self._leaders = np.array([index for index, _ in followers], int)
+        self._ratios = np.array([ratio for _, ratio in followers], float)
+        self._firsts = np.flatnonzero(np.diff(self._leaders, prepend=-1))
+        self.actuators = Actuators(problem, model.input_names)
+        self._are_own = tuple(parameter_names) == problem.model_parameters
+        self._lay_out_predictions()
         biases = [sensor.bias for sensor in problem.sensors for _ in sensor.bias_names]
         self._bias_sigmas = np.array([bias.sigma for bias in biases if bias], dtype=float)
         self._bias_rates = np.array([1 / bias.time_constant for bias in biases if bias], float)
         self._prior = np.array([parameter.value for parameter in problem.parameters], dtype=float)
-        self._start = self._by_state(model.initial_state(), "state_values")
+        self._start = model.initial_state()
         self._state_sigmas = self._by_state(np.zeros_like(self._start), "state_sigmas")
         densities = self._by_state(np.zeros_like(self._start), "process_noise")
         self._state_noise = np.diag(densities)[:, densities > 0]
@@ -47,11 +55,43 @@ class System:
         self.input_noise = names.fill(np.zeros(len(places)), problem.input_noise, places, "input")
         self.has_process_noise = bool(densities.any() or self.input_noise.any())
         self.quaternion = self.places(problem.attitude.states) if problem.attitude else None
+        self._walks = np.zeros(self.size)
+        self._walks[self.parameters] = [parameter.random_walk for parameter in problem.parameters]
         self._drift_duration = math.nan
+
+    def _lay_out_predictions(self) -> None:
+        """Find the rows of a `Prediction`.
+
+        shown: the entries of the point that follow the outputs: biases, and errors of sensors.
+        shown_rows: the row of each parameter among them; any row for the others.
+        late: the outputs of each sensor that is delayed or integrates.
+        sensed: the rows that each sensor reads.
+        """
+        problem, outputs = self.problem, self.model.output_names
+        calibrations = [Calibration(sensor, problem) for sensor in problem.sensors]
+        errors = [place for one in calibrations for place, _ in one.unknowns]
+        self.shown = np.r_[self.biases, np.array(errors, int)]
+        self.prediction_size = len(outputs) + len(self.shown)
+        self.shown_rows = np.zeros(self.parameters.stop, int)
+        self.shown_rows[errors] = np.arange(
+            self.prediction_size - len(errors), self.prediction_size
+        )
+        self.late: dict[str, Places] = {}
+        self.sensed: dict[str, Places] = {}
+        for sensor, calibration in zip(problem.sensors, calibrations, strict=True):
+            rows = np.array([names.index_of(name, outputs, "output") for name in sensor.outputs])
+            if sensor.delay or sensor.integration_time or calibration.places("delay"):
+                self.late[sensor.name] = rows
+                rows = self.prediction_size + np.arange(len(rows))
+                self.prediction_size += len(rows)
+            self.sensed[sensor.name] = rows
+
+    def _model_parameters(self, point: Array) -> Array:
+        return np.asarray(point[self._leaders] * self._ratios)
 
     @cached_property
     def _aliases(self) -> dict[str, int]:
-        return names.state_places(self.model, self._prior[self._own])
+        return names.state_places(self.model, self._model_parameters(self._prior))
 
     def _by_state(self, defaults: Array, table: str) -> Array:
         entries = getattr(self.problem, table)
@@ -70,23 +110,29 @@ class System:
         return np.array(found)
 
     def first_guess(self) -> tuple[Array, Array]:
-        """Return the prior point and its sigmas. The filter fills in the quaternion's."""
-        point = np.concatenate((self._prior, self._start, np.zeros_like(self._bias_sigmas)))
-        sigmas = [parameter.sigma for parameter in self.problem.parameters]
-        return point, np.concatenate((sigmas, self._state_sigmas, self._bias_sigmas))
+        """Return the prior point, and its error's factor with a column for each entry.
+
+        A start value without a guess of its own follows the parameters, where the model tells how.
+        The filter fills in the quaternion.
+        """
+        count, start = len(self._start), self._start
+        following = np.zeros((count, len(self._leaders)))
+        if self._leaders.size and (start_state := getattr(self.model, "start_state", None)):
+            start, following = start_state(self._model_parameters(self._prior))
+        guesses = self._by_state(np.full(count, np.nan), "state_values")
+        start = np.where(np.isnan(guesses), start, guesses)
+        point = np.concatenate((self._prior, start, np.zeros_like(self._bias_sigmas)))
+        sigmas = np.array([parameter.sigma for parameter in self.problem.parameters])
+        factor = np.diag(np.concatenate((sigmas, self._state_sigmas, self._bias_sigmas)))
+        following = self._by_parameters(following * np.isnan(guesses)[:, None])
+        factor[self.states, self.parameters] = following * sigmas
+        return point, factor
 
     def move_to(self, time: float, point: Array, inputs: Array) -> None:
-        """Put the model at an operating point."""
+        """Put the model at an operating point. `inputs` are the commands that act there."""
         self._point, self._inputs = point, inputs
-        applied = self._scaled(inputs) if self._scales else inputs
-        self.model.set_point(time, point[self.states], applied, point[self._own])
-
-    def _scaled(self, inputs: Array, *, without: int | None = None) -> Array:
-        scaled = inputs.copy()
-        for index, places in self._scales:
-            if index != without:
-                scaled[places] *= self._point[index]
-        return scaled
+        applied = inputs if self.actuators.is_ideal else self.actuators.applied(inputs, point)
+        self.model.set_point(time, point[self.states], applied, self._model_parameters(point))
 
     def advance(self, duration: float) -> Array:
         """Integrate from the operating point and return the new point."""
@@ -98,25 +144,33 @@ class System:
 
     def state_jacobian(self) -> Array:
         """Return [df/dx, df/dp] for all of the problem's parameters."""
-        return self._with_scales(self.model.state_jacobian(), slice(0, len(self._start)))
+        return self._widened(self.model.state_jacobian(), slice(0, len(self._start)))
 
     def output_jacobian(self) -> Array:
         """Return [dh/dx, dh/dp] for all of the problem's parameters."""
-        return self._with_scales(self.model.output_jacobian(), slice(len(self._start), None))
+        return self._widened(self.model.output_jacobian(), slice(len(self._start), None))
 
-    def _with_scales(self, jacobian: Array, rows: slice) -> Array:
-        if not self._scales:
+    def output_rates(self, jacobian: Array) -> Array:
+        """Return dy/dt through the states, given the outputs' Jacobian."""
+        return np.asarray(jacobian[:, : len(self._start)].dot(self.model.derivatives()))
+
+    def _widened(self, jacobian: Array, rows: slice) -> Array:
+        if self._are_own:
             return jacobian
         count = len(self._start)
-        widened = np.zeros((len(jacobian), count + len(self._prior)))
-        widened[:, :count] = jacobian[:, :count]
-        widened[:, count + self._own] = jacobian[:, count:]
-        if self._inputs.any():
-            by_input = self.model.input_jacobian()[rows]
-            for index, places in self._scales:
-                others = self._scaled(self._inputs, without=index)
-                widened[:, count + index] = by_input[:, places] @ others[places]
-        return widened
+        by_parameters = self._by_parameters(jacobian[:, count:])
+        if self.actuators.is_uncertain and self._inputs.any():
+            of_inputs = self.actuators.derivatives(self._inputs, self._point[self.parameters])
+            by_parameters += self.model.input_jacobian()[rows].dot(of_inputs)
+        return np.concatenate((jacobian[:, :count], by_parameters), axis=1)
+
+    def _by_parameters(self, by_model: Array) -> Array:
+        """Turn derivatives by the model's parameters into those by the problem's."""
+        derivatives = np.zeros((len(by_model), self.parameters.stop))
+        if self._leaders.size:
+            sums = np.add.reduceat(by_model * self._ratios, self._firsts, axis=1)
+            derivatives[:, self._leaders[self._firsts]] = sums
+        return derivatives
 
     def noise_gain(self, input_jacobian: Array | None) -> Array:
         """Return G, through which unit white noise drives the states' derivatives."""
@@ -130,10 +184,9 @@ class System:
         """Return the biases' decay over a step, and the factor of the noise on the whole point."""
         if not abs(duration - self._drift_duration) < 1e-9 * duration:
             decay = np.exp(-self._bias_rates * duration)
-            sigmas = np.zeros(self.size)
-            walks = [parameter.random_walk for parameter in self.problem.parameters]
-            sigmas[self.parameters] = np.multiply(walks, math.sqrt(duration))
+            sigmas = self._walks * math.sqrt(duration)
             sigmas[self.biases] = self._bias_sigmas * np.sqrt(1 - decay**2)
-            self._drift = decay, np.diag(sigmas)[:, sigmas > 0]
+            drifting = np.flatnonzero(sigmas)
+            self._drift = decay, np.equal.outer(np.arange(self.size), drifting) * sigmas[drifting]
             self._drift_duration = duration
         return self._drift

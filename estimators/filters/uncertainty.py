@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from estimators.model import Array, Places
+from estimators.model import TINY, Array, Places
 from postcapture.errors import PostcaptureError
 
 _SPARE_COLUMNS = 18  # choice, for speed: more make each step dearer, fewer need a QR more often
@@ -22,19 +22,30 @@ class DivergenceError(PostcaptureError):
 
 
 class Innovation(NamedTuple):
-    """A measurement's residual = H L z + v. `sensitivity` is H L and `noise` v's covariance."""
+    """A measurement's residual = H L z + v. `sensitivity` is H L and `noise` v's covariance.
+
+    The first `passive` columns of the sensitivity are no part of the covariance.
+    """
 
     residual: Array
     sensitivity: Array
     noise: Array
+    passive: int = 0
+
+    @property
+    def active(self) -> Array:
+        """The columns of the sensitivity that belong to the covariance."""
+        return self.sensitivity[:, self.passive :]
 
     def rows(self, kept: slice | Places) -> "Innovation":
         """Return the innovation of some channels only."""
-        return Innovation(self.residual[kept], self.sensitivity[kept], self.noise[kept][:, kept])
+        noise = self.noise[kept][:, kept]
+        return Innovation(self.residual[kept], self.sensitivity[kept], noise, self.passive)
 
     def covariance(self) -> Array:
         """Return the residual's covariance S."""
-        return np.asarray(self.sensitivity.dot(self.sensitivity.T) + self.noise)
+        active = self.active
+        return np.asarray(active.dot(active.T) + self.noise)
 
 
 class Substitution(NamedTuple):
@@ -66,46 +77,85 @@ def _condition(sensitivity: Array, root: Array, noise_root: Array) -> tuple[Arra
 class CovarianceFactor:
     """The error of a joint filter. Its first `parameters` rows belong to the parameters.
 
+    Clones are further rows: other quantities that depend on the same z, and which an update
+    corrects too. The first `passive` columns are no uncertainty. Each is the error that a fault of
+    unit size would cause, and goes through the filter's own gains without affecting them.
     If `tape` is a list, every change of z is appended to it, for the smoother.
     """
 
-    def __init__(self, factor: Array, parameters: int) -> None:
-        self.factor = factor
-        self.parameters = parameters
+    def __init__(self, columns: Array, parameters: int, passive: int = 0) -> None:
+        self._matrix, self._size = columns, len(columns)
+        self.parameters, self.passive = parameters, passive
         self.tape: list[Substitution] | None = None
-        self._column_limit = factor.shape[1] + _SPARE_COLUMNS
+        self._column_limit = columns.shape[1] + _SPARE_COLUMNS
+
+    @property
+    def columns(self) -> Array:
+        """All columns of the error state, the passive ones first."""
+        return self._matrix[: self._size]
+
+    @columns.setter
+    def columns(self, columns: Array) -> None:
+        is_all = len(self._matrix) == self._size
+        self._matrix = columns if is_all else np.concatenate((columns, self.clones))
+
+    @property
+    def factor(self) -> Array:
+        """L, the factor of the covariance."""
+        return self._matrix[: self._size, self.passive :]
+
+    @property
+    def clones(self) -> Array:
+        """The rows of the clones, with all columns."""
+        return self._matrix[self._size :]
+
+    def clone(self, rows: Array) -> None:
+        """Append clones."""
+        self._matrix = np.concatenate((self._matrix, rows))
+
+    def drop_clones(self, clones: slice) -> None:
+        """Remove a run of clones."""
+        start, stop, _ = clones.indices(len(self._matrix) - self._size)
+        before, after = self._matrix[: self._size + start], self._matrix[self._size + stop :]
+        self._matrix = np.concatenate((before, after)) if len(after) else before
 
     def add_noise(self, columns: Array) -> None:
-        """Add an independent error with this factor."""
-        self.factor = np.concatenate((self.factor, columns), axis=1)
-        if self.factor.shape[1] > self._column_limit:
+        """Add an independent error of the error state, with this factor."""
+        if clones := len(self._matrix) - self._size:
+            columns = np.concatenate((columns, np.zeros((clones, columns.shape[1]))))
+        self._matrix = np.concatenate((self._matrix, columns), axis=1)
+        if self._matrix.shape[1] > self._column_limit:
             self.compress()
 
     def compress(self, tolerance: float = _NEGLIGIBLE) -> None:
         """Keep only as many columns as the covariance's rank."""
-        scale = np.sqrt(np.einsum("ij,ij->i", self.factor, self.factor))
-        scale[scale == 0] = 1
+        factor = self._matrix[:, self.passive :]
+        scale = np.sqrt(np.einsum("ij,ij->i", factor, factor))
         if not np.isfinite(scale).all():
             raise DivergenceError("the covariance is no longer finite")
-        packed, _, reflectors, _, _ = lapack.dgeqp3((self.factor / scale[:, None]).T)
+        uncertain = scale > 0 if scale.any() else scale == 0
+        packed, _, reflectors, _, _ = lapack.dgeqp3((factor / (scale + TINY)[:, None])[uncertain].T)
         rank = max(int(np.count_nonzero(np.abs(packed.diagonal()) > tolerance)), 1)
         basis = lapack.dorgqr(packed[:, :rank], reflectors[:rank])[0]
-        self.factor = self.factor.dot(basis)
-        self._column_limit = rank + _SPARE_COLUMNS
+        self._matrix = np.concatenate((self._matrix[:, : self.passive], factor.dot(basis)), axis=1)
+        self._column_limit = self.passive + rank + _SPARE_COLUMNS
         if self.tape is not None:
             self.tape.append(Substitution(np.zeros(len(basis)), basis, drops_columns=True))
 
     def update(self, innovation: Innovation, root: Array, noise_root: Array) -> Array:
-        """Condition on a measurement and return the correction.
+        """Condition on a measurement and return the correction, of the clones too.
 
         `root` and `noise_root` are the Cholesky factors of S and of the noise's covariance.
         """
-        left, right = _condition(innovation.sensitivity, root, noise_root)
-        gain = self.factor.dot(left.T)
+        left, right = _condition(innovation.active, root, noise_root)
+        gain = self._matrix[:, self.passive :].dot(left.T)
         whitened = solve_lower(root, innovation.residual)
-        self.factor = self.factor - gain.dot(right)
         if self.tape is not None:
             self.tape.append(Substitution(whitened @ left, np.eye(left.shape[1]) - left.T @ right))
+        if self.passive:
+            faults = solve_lower(root, innovation.sensitivity[:, : self.passive])
+            right = np.concatenate((faults, right), axis=1)
+        self._matrix = self._matrix - gain.dot(right)
         return np.asarray(gain.dot(whitened))
 
     def displace(self, shift: Array) -> Array:
@@ -114,9 +164,9 @@ class CovarianceFactor:
         A constraint moves the estimate away from where the data put it. Without the added error,
         a filter held back by a bound would grow ever more certain of the wrong value.
         """
-        correction = self.factor.dot(shift)
+        correction = self._matrix[:, self.passive :].dot(shift)
         weight = 1 / (1 + math.sqrt(1 + shift.dot(shift)))
-        self.factor = self.factor + np.outer(correction, weight * shift)
+        self._matrix[:, self.passive :] += np.outer(correction, weight * shift)
         if self.tape is not None:
             self.tape.append(
                 Substitution(shift, np.eye(len(shift)) + weight * np.outer(shift, shift))
@@ -147,38 +197,37 @@ class TwoStageFactor(CovarianceFactor):
 
     def _separate(self) -> None:
         count = self.parameters
-        missing = count + 1 - self.factor.shape[1]
+        missing = count + 1 - self._matrix.shape[1]
         if missing > 0:
-            self.factor = np.pad(self.factor, ((0, 0), (0, missing)))
-        packed, reflectors, _, _ = lapack.dgeqrf(self.factor[:count].T)
-        self.factor = lapack.dormqr("L", "T", packed, reflectors, self.factor.T, self.factor.size)[
-            0
-        ].T
-        self.factor[:count, count:] = 0
+            self._matrix = np.pad(self._matrix, ((0, 0), (0, missing)))
+        packed, reflectors, _, _ = lapack.dgeqrf(self._matrix[:count].T)
+        rows = self._matrix.T
+        self._matrix = lapack.dormqr("L", "T", packed, reflectors, rows, rows.size)[0].T
+        self._matrix[:count, count:] = 0
 
     def displace_parameters(self, change: Array) -> Array:
         """Like `displace`, for a given change of the parameters. The states follow through V."""
         count = self.parameters
-        shift = np.zeros(self.factor.shape[1])
-        shift[:count] = lapack.dgesv(self.factor[:count, :count], change)[2]
+        shift = np.zeros(self._matrix.shape[1])
+        shift[:count] = lapack.dgesv(self._matrix[:count, :count], change)[2]
         is_slight = shift.dot(shift) < 1e-6  # the share by which `displace` would widen a variance
-        return np.asarray(self.factor.dot(shift)) if is_slight else self.displace(shift)
+        return np.asarray(self._matrix.dot(shift)) if is_slight else self.displace(shift)
 
     def update(self, innovation: Innovation, root: Array, noise_root: Array) -> Array:
         count = self.parameters
-        residual, sensitivity, noise = innovation
+        residual, sensitivity, noise, _ = innovation
         by_parameters, by_state = sensitivity[:, :count], sensitivity[:, count:]
 
         # The state filter. Its gain also corrects the sensitivity.
         state_root = cholesky(by_state.dot(by_state.T) + noise)
         left, right = _condition(by_state, state_root, noise_root)
-        gain = self.factor[:, count:].dot(left.T)
+        gain = self._matrix[:, count:].dot(left.T)
         change = np.concatenate((solve_lower(state_root, by_parameters), right), axis=1)
-        self.factor = self.factor - gain.dot(change)
+        self._matrix = self._matrix - gain.dot(change)
         correction = gain.dot(solve_lower(state_root, residual))
 
         # The parameter filter. Its measurement noise is the state filter's innovation.
         left, right = _condition(by_parameters, root, state_root)
-        gain = self.factor[:, :count].dot(left.T)
-        self.factor[:, :count] -= gain.dot(right)
+        gain = self._matrix[:, :count].dot(left.T)
+        self._matrix[:, :count] -= gain.dot(right)
         return np.asarray(correction + gain.dot(solve_lower(root, residual)))

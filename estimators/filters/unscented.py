@@ -32,6 +32,9 @@ class UnscentedPropagator:
     def relinearise(self) -> None:
         """Do nothing: there is no linearisation."""
 
+    def start_step(self, period: float) -> None:
+        """Do nothing: each call of `predict` stands alone."""
+
     def refine(
         self, time: float, point: Array, inputs: Array, prediction: Prediction, errors: Array
     ) -> Prediction:
@@ -50,7 +53,7 @@ class UnscentedPropagator:
 
         error.compress(_RANK_TOLERANCE)
         centre, others, spread = self._sample(advance, point, error.factor)
-        shift, error.factor, second_order = _moments(
+        shift, error.columns, second_order = _moments(
             error_state.differences(centre, others), spread
         )
         noise = [second_order, error_state.project(centre, system.drift(duration)[1])]
@@ -62,17 +65,25 @@ class UnscentedPropagator:
     def observe(
         self, time: float, point: Array, inputs: Array, error: CovarianceFactor
     ) -> Prediction:
-        """Return the outputs and biases at a point, and how they depend on the error."""
+        """Return what the sensors read at a point, and how it depends on the error."""
         system = self._system
 
         def evaluate(where: Array) -> Array:
             system.move_to(time, where, inputs)
-            return np.concatenate((system.model.outputs(), where[system.biases]))
+            return np.concatenate((system.model.outputs(), where[system.shown]))
 
         error.compress(_RANK_TOLERANCE)
         centre, others, spread = self._sample(evaluate, point, error.factor)
         shift, sensitivity, second_order = _moments(others - centre[:, None], spread)
         return Prediction(centre + shift, sensitivity, second_order)
+
+    def outputs(
+        self, time: float, point: Array, inputs: Array, error: CovarianceFactor
+    ) -> tuple[Array, Array, Array]:
+        """Return the model's outputs, their dependence on the error, and their rates."""
+        system, prediction = self._system, self.observe(time, point, inputs, error)
+        system.move_to(time, point, inputs)
+        return *prediction[:2], system.output_rates(system.model.output_jacobian())
 
     def _sample(
         self, function: Callable[[Array], Array], point: Array, factor: Array

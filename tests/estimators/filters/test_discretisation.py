@@ -15,19 +15,19 @@ def test_transition_is_the_exponential_whatever_the_states_units(seed):
     plain, units = random.normal(size=(size, size)), 10.0 ** random.uniform(-4, 4, size)
     plain = (plain - plain.T) * 10.0 ** random.uniform(-1, 2) - np.eye(size)
     dynamics = plain * units[:, None] / units
-    transition = Discretiser(size, 0).transition(dynamics, dynamics, 0.3)
+    transition = Discretiser(size).transition(dynamics, dynamics, 0.3)
     assert transition / units[:, None] * units == pytest.approx(expm(plain * 0.3), abs=1e-7)
 
 
 def test_a_parameters_effect_that_grows_linearly_is_exact():
     # dx/dt = -x + t p from 0 to 2 gives x = (1 + exp(-2)) p.
-    transition = Discretiser(1, 1).transition(np.array([[-1.0, 0]]), np.array([[-1.0, 2]]), 2.0)
+    transition = Discretiser(1).transition(np.array([[-1.0, 0]]), np.array([[-1.0, 2]]), 2.0)
     assert transition[0] == pytest.approx([np.exp(-2), 1 + np.exp(-2)], abs=1e-9)
 
 
 def test_noise_of_a_stiff_model_reaches_its_stationary_covariance():
     dynamics, gain = np.array([[0, 1], [-1e7, -5e3]]), np.array([[0], [3.0]])
-    discretiser = Discretiser(2, 0)
+    discretiser = Discretiser(2)
     discretiser.transition(dynamics, dynamics, 0.1)
     factor = discretiser.noise(gain, 0.1)
     expected = solve_continuous_lyapunov(dynamics, -gain @ gain.T).diagonal()
