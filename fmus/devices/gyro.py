@@ -25,15 +25,17 @@ def measured_rate(
 
 
 class Gyro(Sensor):
-    """measured = matrix w + bias + white noise of angleRandomWalk / sqrt(period).
+    """measured = matrix w + offset + bias + white noise of angleRandomWalk / sqrt(period).
 
-    The bias is a stationary first-order Gauss-Markov process, propagated exactly.
+    The bias is a stationary first-order Gauss-Markov process, propagated exactly. With the option
+    `increment`, w is the mean rate over the last period, and all this is multiplied by the period.
     """
 
     description = "Rate gyro with angle random walk and a drifting bias"
 
     def __init__(self, **arguments: Any) -> None:
-        super().__init__("w", 3, 3, "rad/s", **arguments)
+        self._is_integrating = self.options.get("increment", False)
+        super().__init__("w", 3, 3, "rad/s", "rad" if self._is_integrating else None, **arguments)
         self.values[self.period] = 0.1
         self._bias = self.declare(elements("bias", 3), "output", "True bias", unit="rad/s")
         self._walk = self.parameter("angleRandomWalk", ANGLE_RANDOM_WALK, "In rad/sqrt(s)")
@@ -45,11 +47,16 @@ class Gyro(Sensor):
         names = element_names("matrix", (3, 3))
         self._entries = self.declare(names, "parameter", "Scale factors and misalignments")
         self.values[self._entries] = np.eye(3).ravel().tolist()
+        self._offset = self.declare(elements("offset", 3), "parameter", "Offset", unit="rad/s")
+        self._factors = self.declare(
+            elements("noiseFactor", 3), "parameter", "Factor on each axis's noise", start=1.0
+        )
 
     def configure(self) -> None:
         if self.values[self.period] <= 0.0 or self.values[self._time_constant] <= 0.0:
             raise ValueError("a gyro's period and biasTimeConstant must be positive")
-        self._sigma = self.values[self._walk] / sqrt(self.values[self.period])
+        root = sqrt(self.values[self.period])
+        self._sigmas = [self.values[self._walk] * k / root for k in self.values[self._factors]]
         self._matrix = np.reshape(self.values[self._entries], (3, 3))
         self._drifts = self.normals("bias", 3)
         self._bias_time: float | None = None
@@ -64,5 +71,7 @@ class Gyro(Sensor):
         self.values[self._bias] = [memory * bias + spread * draw for bias, draw in axes]
 
     def measure(self, truth: list[float], noise: list[float]) -> list[float]:
-        white = [self._sigma * draw for draw in noise]
-        return list(measured_rate(self._matrix, truth, self.values[self._bias], white).tolist())
+        axes = zip(self._sigmas, noise, self.values[self._offset], strict=True)
+        error = [sigma * draw + offset for sigma, draw, offset in axes]
+        rate = measured_rate(self._matrix, truth, self.values[self._bias], error)
+        return list((rate * self.values[self.period] if self._is_integrating else rate).tolist())

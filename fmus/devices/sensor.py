@@ -4,7 +4,7 @@ import json
 import zlib
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from math import floor, nan
+from math import floor, isnan, nan
 from typing import Any
 
 import numpy as np
@@ -24,16 +24,26 @@ class Sensor(Device):
     """A sensor whose `measured` follows its input at the same instant, and is NaN when missing.
 
     Noise is drawn when the clock reaches a sample, so reading twice gives the same value. Each
-    effect has its own random stream: switching on a fault leaves the noise as it was.
+    effect has its own random stream: switching on a fault leaves the noise as it was. With the
+    option `repeats`, the last sample stays until there is a new one.
     """
 
     def __init__(
-        self, input_name: str, size: int, noise_size: int, unit: str | None, **arguments: Any
+        self,
+        input_name: str,
+        size: int,
+        noise_size: int,
+        unit: str | None,
+        measured_unit: str | None = None,
+        **arguments: Any,
     ) -> None:
         super().__init__(**arguments)
         self.truth = self.declare(elements(input_name, size), "input", "True value", unit=unit)
         self._measured = self.declare(
-            elements("measured", size), "output", "Measurement; NaN if there is none", unit=unit
+            elements("measured", size),
+            "output",
+            "Measurement; NaN if there is none",
+            unit=measured_unit or unit,
         )
         self._seed = self.parameter("seed", 0, "Seed of all random draws")
         self.period = self.parameter("period", 0.0, "Time between samples; 0: every step", "s")
@@ -42,7 +52,8 @@ class Sensor(Device):
         self._outlier = self.parameter("outlierProbability", 0.0, "Probability of an outlier")
         self._bursts = self.parameter("outlierBursts", "[]", "Times of outliers: [[start, end]]")
         self._scale = self.parameter("outlierScale", 50.0, "An outlier's noise over the usual")
-        self._missing = [nan] * size
+        self._missing = self._stale = [nan] * size
+        self._repeats = self.options.get("repeats", False)
         self._noise_size = noise_size
         self._noise: list[float] | None = None
 
@@ -70,18 +81,23 @@ class Sensor(Device):
         self._outage_times = json.loads(self.values[self._outages])
         self._burst_times = json.loads(self.values[self._bursts])
         self._last_sample = -1
+        self._stale = self._missing
         self.configure()
         self._reach(self.start_time)
 
     def advance(self, time: float, end: float) -> None:
+        if self._repeats:
+            if not self.is_current:
+                self.refresh()
+            self._stale = self.values[self._measured]
         self._reach(end)
 
     def refresh(self) -> None:
-        self.values[self._measured] = (
-            self._missing
-            if self._noise is None
-            else self.measure(self.values[self.truth], self._noise)
-        )
+        sample = self._missing
+        if self._noise is not None:
+            sample = self.measure(self.values[self.truth], self._noise)
+        is_stale = self._repeats and all(map(isnan, sample))
+        self.values[self._measured] = self._stale if is_stale else sample
 
     def _reach(self, time: float) -> None:
         self.is_current, self._noise = False, None

@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -23,6 +23,9 @@ class Port:
     On an input, `feedthrough=False` shows `update` the previous sample's value (zeros at first)
     and `advance` the current one, which breaks a loop. With `hold=False` an input is NaN while
     a slower source has nothing new. `elements` gives the scalars names of their own.
+
+    An input with a `delay` or a `window`, in s, gets its source's value of that much earlier, or
+    its mean over the window that ends then. It is NaN while that reaches before the start.
     """
 
     size: int | None = None
@@ -31,6 +34,8 @@ class Port:
     feedthrough: bool = True
     hold: bool = True
     elements: Sequence[str] | None = None
+    delay: float = 0.0
+    window: float = 0.0
 
     def scalar_names(self, name: str) -> tuple[str, ...]:
         """Return the names by which the port's scalars are connected and recorded."""
@@ -75,12 +80,23 @@ class Block(ABC):
         self.stop_reason = reason
 
 
+class SwitchingBlock(Block):
+    """A block whose outputs also change between its samples, such as a valve."""
+
+    @abstractmethod
+    def switches(self, time: float, step: float) -> Iterable[tuple[float, Mapping[str, ArrayLike]]]:
+        """Just after `update`, return each time in the coming step with every output from then."""
+
+
 class FmuBlock:
     """An FMI 2 or 3 FMU in a co-simulation. Each run opens and closes its own instance.
 
     `values` holds parameters, start states and unconnected inputs. A foreign FMU runs through
     model exchange if it can, unless `interface` says otherwise. `feedthrough=False` declares that
     no output depends directly on an input, for an FMU whose description does not say so.
+
+    `sampled=True` declares a discrete-time FMU, such as a sensor or a controller: delays treat it
+    as a Python block, and never split its step. `delay` and `window` are a Port's, for all inputs.
     """
 
     def __init__(
@@ -91,12 +107,16 @@ class FmuBlock:
         tolerance: float | None = None,
         interface: Interface | None = None,
         feedthrough: bool = True,
+        sampled: bool = False,
+        delay: float = 0.0,
+        window: float = 0.0,
     ) -> None:
         self.fmu = read_fmu(fmu)
         self.values = scalar_values(self.fmu, values or {})
         self.tolerance = tolerance
         self.interface = choose_interface(self.fmu, interface)
         self.feedthrough = feedthrough
+        self.sampled, self.delay, self.window = sampled, delay, window
 
 
 class Schedule(Block):

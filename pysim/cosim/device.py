@@ -16,22 +16,39 @@ from pysim.cosim.blocks import Block, FmuBlock, Port
 PYTHONFMU_PLATFORMS = ("x86_64-linux", "x86_64-windows")
 
 
-def device_block(device: type[Device], values: Values, **options: Any) -> FmuBlock | Block:
-    """Return a device as an FMU where that can run, and else as a block with the same numbers."""
+def device_block(
+    device: type[Device], values: Values, *, delay: float = 0.0, window: float = 0.0, **options: Any
+) -> FmuBlock | Block:
+    """Return a device as an FMU where that can run, and else as a block with the same numbers.
+
+    `delay` and `window` are those of its inputs' Port.
+    """
     if fmpy.platform_tuple in PYTHONFMU_PLATFORMS:
-        return FmuBlock(device_fmu(device, **options), values=values)
-    return DeviceBlock(device, values, options)
+        fmu = device_fmu(device, **options)
+        return FmuBlock(fmu, values=values, sampled=True, delay=delay, window=window)
+    return DeviceBlock(device, values, options, delay=delay, window=window)
 
 
 class DeviceBlock(Block):
     """Makes the calls to a device that PythonFMU's library would make."""
 
-    def __init__(self, device: type[Device], values: Values, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        device: type[Device],
+        values: Values,
+        options: Mapping[str, Any],
+        *,
+        delay: float = 0.0,
+        window: float = 0.0,
+    ) -> None:
         self.fmu = fmu = read_fmu(device_fmu(device, **options))
         self._create = configured(device, options)
         self._values = scalar_values(fmu, values)
         super().__init__(
-            inputs={name: Port(unit=fmu.variables[name].unit) for name in fmu.inputs},
+            inputs={
+                name: Port(unit=fmu.variables[name].unit, delay=delay, window=window)
+                for name in fmu.inputs
+            },
             outputs={name: Port(unit=fmu.variables[name].unit) for name in fmu.outputs},
         )
         self._input_references = [variable.reference for variable in fmu.lookup(fmu.inputs)]

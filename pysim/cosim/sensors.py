@@ -1,6 +1,11 @@
 """Sensors to add to a master. Each is a PythonFMU FMU with the output `measured`.
 
-`measured` follows the input at the same instant, and is NaN between samples and in drop-outs.
+`measured` follows the input of `delay` seconds earlier. It is NaN between samples, in drop-outs and
+while that time lies before the start, unless the sensor `repeats` its last sample.
+
+`mounting` is the attitude of the sensor's frame in the body's, and `misalignment` a further
+rotation vector in the sensor's axes. A sensor of a vector h reads
+diag(scale) @ matrix @ R(misalignment).T @ R(mounting).T @ h + offset.
 """
 
 import json
@@ -17,6 +22,7 @@ from fmus.devices.white_noise import WhiteNoiseSensor
 from fmus.values import Values
 from postcapture.errors import PostcaptureError, suggestion
 from pysim.cosim.blocks import Block, FmuBlock
+from pysim.cosim.calibration import gain, per_channel, sensor_frame
 from pysim.cosim.device import device_block
 
 Intervals = Sequence[Sequence[float]]
@@ -37,61 +43,112 @@ def star_tracker(
     *,
     seed: int,
     period: float = 0.0,
-    sigma: float = tracker_device.SIGMA,
+    sigma: ArrayLike = tracker_device.SIGMA,
     noise: str = "euler",
     sign_flip: float = 0.0,
+    mounting: ArrayLike | None = None,
+    misalignment: ArrayLike | None = None,
+    delay: float = 0.0,
+    repeats: bool = False,
     **faults: Unpack[Faults],
 ) -> FmuBlock | Block:
     """Return a star tracker with the input `q`. A period of 0 samples at every step.
 
-    `sigma` (rad) is on each Z-Y-X Euler angle, or about each body axis with noise="isotropic".
-    `sign_flip` is the probability that a sample is reported as -q.
+    `sigma` (rad) is on each Z-Y-X Euler angle, or about each sensor axis with noise="isotropic":
+    one for all, or three. `sign_flip` is the probability that a sample is reported as -q.
     """
     if noise not in tracker_device.NOISE_MODELS:
         raise PostcaptureError(f"a star tracker's noise is 'euler' or 'isotropic', not {noise!r}.")
-    _require("sigma", sigma)
-    _require("sign_flip", sign_flip, upper=1.0)
-    values: Values = {"sigma": sigma, "noise": noise, "signFlip": sign_flip}
-    return device_block(tracker_device.StarTracker, {**values, **_common(seed, period, faults)})
+    values: Values = {
+        **_by_axis("sigma", "sigma", sigma),
+        "noise": noise,
+        "signFlip": _require("sign_flip", sign_flip, upper=1.0),
+        "mounting": sensor_frame(mounting, misalignment),
+        **_common(seed, period, faults),
+    }
+    _require("delay", delay)
+    return device_block(tracker_device.StarTracker, values, delay=delay, **_flags(repeats=repeats))
 
 
 def gyro(
     *,
     seed: int,
     period: float,
-    angle_random_walk: float = gyro_device.ANGLE_RANDOM_WALK,
+    angle_random_walk: ArrayLike = gyro_device.ANGLE_RANDOM_WALK,
     bias_sigma: float = gyro_device.BIAS_SIGMA,
     bias_time_constant: float = gyro_device.BIAS_TIME_CONSTANT,
+    output: str = "rate",
+    scale: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    matrix: ArrayLike | None = None,
+    mounting: ArrayLike | None = None,
+    misalignment: ArrayLike | None = None,
+    delay: float = 0.0,
+    repeats: bool = False,
     **faults: Unpack[Faults],
 ) -> FmuBlock | Block:
     """Return a gyro with the input `w`, which also gives its true `bias`.
 
     One sample has the noise angle_random_walk (rad/sqrt(s)) / sqrt(period). The bias starts from
-    a draw of `bias_sigma` (rad/s) and drifts as a Gauss-Markov process.
+    a draw of `bias_sigma` (rad/s) and drifts as a Gauss-Markov process, or not at all if
+    `bias_time_constant` is infinite. With output="increment" a sample is the integral of the
+    measured rate over the last period, in rad.
     """
     if not (period > 0.0 and bias_time_constant > 0.0):
         raise PostcaptureError("a gyro's period and bias_time_constant must be positive.")
-    _require("angle_random_walk", angle_random_walk)
-    _require("bias_sigma", bias_sigma)
-    values = {
-        "angleRandomWalk": angle_random_walk,
-        "biasSigma": bias_sigma,
+    if output not in ("rate", "increment"):
+        raise PostcaptureError(f"a gyro's output is 'rate' or 'increment', not {output!r}.")
+    values: Values = {
+        **_by_axis("angle_random_walk", "angleRandomWalk", angle_random_walk),
+        "biasSigma": _require("bias_sigma", bias_sigma),
         "biasTimeConstant": bias_time_constant,
+        "matrix": gain(3, scale=scale, matrix=matrix, misalignment=misalignment, mounting=mounting),
+        "offset": per_channel("offset", offset, 3),
+        **_common(seed, period, faults),
     }
-    return device_block(gyro_device.Gyro, {**values, **_common(seed, period, faults)})
+    _require("delay", delay)
+    window = period if output == "increment" else 0.0
+    flags = _flags(repeats=repeats, increment=window > 0)
+    return device_block(gyro_device.Gyro, values, delay=delay, window=window, **flags)
 
 
 def white_noise_sensor(
-    size: int, *, seed: int, sigma: ArrayLike, period: float = 0.0, **faults: Unpack[Faults]
+    size: int,
+    *,
+    seed: int,
+    sigma: ArrayLike,
+    period: float = 0.0,
+    scale: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    matrix: ArrayLike | None = None,
+    mounting: ArrayLike | None = None,
+    misalignment: ArrayLike | None = None,
+    delay: float = 0.0,
+    repeats: bool = False,
+    **faults: Unpack[Faults],
 ) -> FmuBlock | Block:
     """Return a sensor with the input `signal` of `size` channels, and one sigma or one for each."""
     if size < 1 or np.size(sigma) not in (1, size):
         raise PostcaptureError(f"a sensor of {size} channels cannot have {np.size(sigma)} sigmas.")
     _require("sigma", sigma)
-    values = {"sigma": np.broadcast_to(np.ravel(sigma), size)}
-    return device_block(
-        WhiteNoiseSensor, {**values, **_common(seed, period, faults)}, size=int(size)
-    )
+    _require("delay", delay)
+    values = {"sigma": np.broadcast_to(np.ravel(sigma), size), **_common(seed, period, faults)}
+    whole = gain(size, scale=scale, matrix=matrix, misalignment=misalignment, mounting=mounting)
+    offsets = per_channel("offset", offset, size)
+    if calibrated := bool(offsets.any() or (whole != np.eye(size)).any()):
+        values |= {"matrix": whole, "offset": offsets}
+    flags = _flags(repeats=repeats, calibrated=calibrated)
+    return device_block(WhiteNoiseSensor, values, delay=delay, size=int(size), **flags)
+
+
+def _flags(**flags: bool) -> dict[str, bool]:
+    """Keep the options that are set: each combination is an FMU of its own."""
+    return {name: True for name, is_set in flags.items() if is_set}
+
+
+def _by_axis(option: str, parameter: str, noise: ArrayLike) -> Values:
+    axes = per_channel(option, _require(option, noise), 3)
+    return {parameter: noise} if np.ndim(noise) == 0 else {parameter: 1.0, "noiseFactor": axes}
 
 
 def _common(seed: int, period: float, faults: Faults) -> Values:

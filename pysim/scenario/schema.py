@@ -41,10 +41,12 @@ def _ordered(pair: list[float]) -> list[float]:
 
 
 Numbers = float | list[float]
+Matrix = list[list[float]]
 Names = Annotated[list[str], BeforeValidator(_listed)]
 Interval = Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(_ordered)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+Spread = NonNegative | list[NonNegative] | list[list[NonNegative]]
 Vector3 = Annotated[list[float], Field(min_length=3, max_length=3)]
 FilePath = Annotated[Path, AfterValidator(_existing_path)]
 FilePaths = Annotated[list[FilePath], BeforeValidator(_listed)]
@@ -58,16 +60,28 @@ class Section(BaseModel):
 
 
 class Dispersion(Section):
-    """How far one key strays from its value, from seed to seed; per element for an array."""
+    """How far one key strays from its value, from seed to seed; per element for an array.
 
-    sigma: NonNegative | list[NonNegative] | None = None
-    half_width: NonNegative | list[NonNegative] | None = None
+    With `rotation`, the key is a quaternion, and the spread that of a rotation vector in body axes.
+    A draw outside `lower` and `upper` is drawn again.
+    """
+
+    sigma: Spread | None = None
+    half_width: Spread | None = None
+    log_sigma: Spread | None = None
+    rotation: bool = False
+    lower: float | None = None
+    upper: float | None = None
     physical_inertia: bool = False
 
     @model_validator(mode="after")
     def _one_distribution(self) -> Self:
-        if (self.sigma is None) == (self.half_width is None):
-            raise ValueError("give either sigma (normal) or half_width (uniform)")
+        if [self.sigma, self.half_width, self.log_sigma].count(None) != 2:
+            raise ValueError(
+                "give either sigma (normal), half_width (uniform) or log_sigma (log-normal)"
+            )
+        if self.rotation and self.log_sigma is not None:
+            raise ValueError("a rotation takes sigma or half_width, not log_sigma")
         return self
 
 

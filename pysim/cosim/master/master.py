@@ -3,19 +3,23 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from math import isclose, isfinite
+from math import inf, isclose, isfinite
+from numbers import Real
 
+import numpy as np
+
+from estimators.commands import SAME_TIME
 from postcapture.errors import PostcaptureError, suggestion
 from pysim.cosim.blocks import Block, FmuBlock
 from pysim.cosim.master.nodes import FmuNode, Node, PythonNode
 from pysim.cosim.master.ordering import End, Link, ordered_stages
-from pysim.cosim.master.program import Program
+from pysim.cosim.master.program import Clock, Program
 from pysim.cosim.master.recording import Recording
 from pysim.cosim.master.running import Loop
 
 
 class Master:
-    """A fixed-step, multi-rate co-simulation without delay between its blocks.
+    """A fixed-step, multi-rate co-simulation that adds no delay of its own.
 
     Variables are named "block.variable", and an array's name stands for all its elements. At each
     instant outputs are computed in feed-through order; inputs then hold until the next sample.
@@ -57,12 +61,13 @@ class Master:
         source: str | Sequence[str],
         target: str | Sequence[str],
         *,
-        delay: bool = False,
+        delay: bool | float = False,
         check_units: bool = True,
     ) -> None:
         """Feed inputs from outputs, element by element. A list of names is joined end to end.
 
-        With `delay`, the target gets the value of its previous sample, which breaks a loop.
+        With `delay=True` the target gets the value of its previous sample. A number is a transport
+        delay in seconds, of any length. Either breaks a loop.
         """
         sources, targets = self._ends(source), self._ends(target)
         if len(sources) != len(targets):
@@ -74,7 +79,7 @@ class Master:
             fault = _fault(start, end, links.get(end) or self._links.get(end), check_units)
             if fault is not None:
                 raise PostcaptureError(f"cannot connect {start} to {end}: {fault}.")
-            links[end] = Link(start, delay)
+            links[end] = self._link(start, end, delay)
         self._links |= links
 
     def record(self, *names: str) -> None:
@@ -109,7 +114,8 @@ class Master:
                 node.open(start_time, node.ratio * self.step)
                 opened.callback(node.close)
             try:
-                loop.run(nodes, Program(nodes, stages, links, recorded, record_ratio), progress)
+                clock = Clock(start_time, self.step, record_ratio)
+                loop.run(nodes, Program(nodes, stages, links, recorded, clock), progress)
             except BaseException as error:
                 failure = error
         self.recording = Recording(
@@ -124,6 +130,23 @@ class Master:
         if failure is not None and not (keep_partial and is_expected and loop.rows):
             raise failure
         return self.recording
+
+    def _link(self, source: End, target: End, delay: bool | float) -> Link:
+        port = target.node.describe(target.name)
+        previous = isinstance(delay, bool | np.bool_) and bool(delay)
+        lag = target.node.ratio * self.step if previous else delay
+        for span in (lag, port.delay, port.window):
+            if not (isinstance(span, Real | np.bool_) and 0 <= float(span) < inf):
+                raise PostcaptureError(
+                    f"cannot connect {source} to {target}: a delay or a window must be a finite "
+                    f"time of at least 0 s, not {span!r}."
+                )
+        if previous and not (port.delay or port.window):
+            return Link(source, previous=True)
+        lag, window = (
+            span if span > 2 * SAME_TIME else 0.0 for span in (lag + port.delay, port.window)
+        )
+        return Link(source, lag=lag, window=window)
 
     def _ratio(self, duration: float | None, what: str, *, minimum: int = 1) -> int:
         ratio = 1.0 if duration is None else duration / self.step

@@ -1,7 +1,7 @@
 """FMUs and Python blocks as the master sees them: named scalars, read and written in stages."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from fmus.steppers import Stepper, open_stepper
 from fmus.steppers.base import state_aliases
 from fmus.units import Unit, parse_unit
 from postcapture.errors import PostcaptureError, suggestion
-from pysim.cosim.blocks import Block, FmuBlock, Port
+from pysim.cosim.blocks import Block, FmuBlock, Port, SwitchingBlock
 
 
 class Scalar(NamedTuple):
@@ -23,6 +23,8 @@ class Scalar(NamedTuple):
     unit: str | None
     hold: bool = True
     read_unit: Callable[[str], Unit] = parse_unit
+    delay: float = 0.0
+    window: float = 0.0
 
     def fits(self, other: "Scalar") -> bool:
         """Tell whether a value can pass unconverted. A missing unit fits anything."""
@@ -50,6 +52,8 @@ class Node(ABC):
         self.stop_reason: str | None = None
         self.notes: Sequence[str] = ()
         self.required_inputs: Sequence[str] = ()
+        self.is_sampled = True  # whether it reads its inputs at its samples alone
+        self.is_switching = False  # whether a sampled node's outputs change between its samples
 
     @abstractmethod
     def expand(self, name: str) -> tuple[str, ...]:
@@ -87,6 +91,13 @@ class Node(ABC):
     def advance(self, time: float, step: float) -> None:
         """Move on to the node's next sample."""
 
+    def check_divisible(self) -> None:  # noqa: B027 (only FMUs are divided)
+        """Refuse to advance by a part of the step, if the node cannot."""
+
+    def switches(self, time: float, step: float) -> Iterator[tuple[float, Array]]:
+        """Yield the changes within the coming step, each with the outputs of the only stage."""
+        yield from ()
+
 
 class FmuNode(Node):
     """An FMU, whose feed-through comes variable by variable from its ModelStructure."""
@@ -97,13 +108,15 @@ class FmuNode(Node):
         super().__init__(name, ratio)
         self._block = block
         self._fmu = block.fmu
+        self.is_sampled = block.sampled
 
     def expand(self, name: str) -> tuple[str, ...]:
         return self._fmu.expand(name, owner=f"the block '{self.name}'")
 
     def describe(self, name: str) -> Scalar:
         variable = self._fmu.variables[name]
-        return Scalar(variable.causality, variable.unit, read_unit=self._fmu.unit)
+        timing = self._block.delay, self._block.window
+        return Scalar(variable.causality, variable.unit, True, self._fmu.unit, *timing)
 
     def stages(self, inputs: Sequence[str], outputs: Sequence[str]) -> list[Stage]:
         states = state_aliases(self._fmu)
@@ -140,6 +153,16 @@ class FmuNode(Node):
         if not self._stepper.step(step):
             self.stop_reason = f"the FMU '{self.name}' ended the simulation after t = {time:g} s"
 
+    def check_divisible(self) -> None:
+        if (
+            self._block.interface == "co_simulation"
+            and not self._fmu.xml.coSimulation.canHandleVariableCommunicationStepSize
+        ):
+            raise PostcaptureError(
+                f"{self._fmu.label} takes only steps of one length, but a delay, an on-time or a "
+                "mean needs a part of a step. Use whole steps, or export it for model exchange."
+            )
+
 
 class PythonNode(Node):
     """A Python block: one stage, with all its scalars in one array."""
@@ -151,6 +174,7 @@ class PythonNode(Node):
                 f"the block '{name}' has no ports: call super().__init__(inputs=..., outputs=...)."
             )
         self._block = block
+        self.is_switching = isinstance(block, SwitchingBlock)
         self._places: dict[str, int] = {}
         self._scalars: dict[str, Scalar] = {}
         self._ports: dict[str, tuple[str, ...]] = {}
@@ -212,6 +236,13 @@ class PythonNode(Node):
         self._block.advance(time, step, self._inputs)
         self.stop_reason = self._block.stop_reason
 
+    def switches(self, time: float, step: float) -> Iterator[tuple[float, Array]]:
+        block = self._block
+        for when, results in (
+            block.switches(time, step) if isinstance(block, SwitchingBlock) else ()
+        ):
+            yield when, np.hstack([results[name] for name in block.outputs])
+
     def _declare(self, ports: Mapping[str, Port], causality: str) -> None:
         for name, port in ports.items():
             scalars = port.scalar_names(name)
@@ -220,7 +251,9 @@ class PythonNode(Node):
             self._ports[name] = scalars
             for scalar in scalars:
                 self._places[scalar] = len(self._places)
-                self._scalars[scalar] = Scalar(causality, port.unit, port.hold)
+                self._scalars[scalar] = Scalar(
+                    causality, port.unit, port.hold, delay=port.delay, window=port.window
+                )
 
     def _view(self, port: str) -> Array:
         scalars = self._ports[port]

@@ -1,4 +1,4 @@
-"""The order in which outputs must be computed so that no connection has a delay."""
+"""The order in which outputs must be computed so that no connection gains a delay."""
 
 from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
@@ -24,10 +24,20 @@ class End(NamedTuple):
 
 
 class Link(NamedTuple):
-    """Where an input gets its value."""
+    """Where an input gets its value, and of when.
+
+    With `previous` it is that of the target's previous sample. Else it is that of `lag` seconds
+    ago, or the mean over the `window` that ended then.
+    """
 
     source: End
-    delay: bool
+    previous: bool = False
+    lag: float = 0.0
+    window: float = 0.0
+
+    @property
+    def is_direct(self) -> bool:
+        return not (self.previous or self.lag or self.window)
 
 
 def ordered_stages(nodes: Sequence[Node], links: Mapping[End, Link]) -> list[Stage]:
@@ -46,8 +56,8 @@ def ordered_stages(nodes: Sequence[Node], links: Mapping[End, Link]) -> list[Sta
     feeders: dict[Stage, dict[Stage, str]] = {stage: {} for stage in stages}
     for stage in stages:
         for end in (End(stage.node, name) for name in stage.needs):
-            source, delay = links[end]
-            if not delay:
+            if links[end].is_direct:
+                source = links[end].source
                 feeders[stage].setdefault(producers[source], f"{source} -> {end}")
     try:
         return list(TopologicalSorter(feeders).static_order())

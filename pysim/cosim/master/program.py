@@ -1,12 +1,15 @@
 """The wiring of a co-simulation, compiled into a flat list of actions over one signal array."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from estimators.commands import SAME_TIME
 from estimators.model import Array
+from pysim.cosim.master.delays import HeldLine, Line, MeanProbe, Probe, SplitStep
 from pysim.cosim.master.nodes import Node, Stage
 from pysim.cosim.master.ordering import End, Link
 
@@ -19,11 +22,19 @@ class Action(NamedTuple):
     run: Callable[[int, float], None]
 
 
+class Clock(NamedTuple):
+    """The run's start and base step, and the number of steps between two recorded rows."""
+
+    start: float
+    step: float
+    record_ratio: int
+
+
 class Program:
     """The actions that bring every signal up to date at one instant, for opened nodes.
 
     Names are resolved here, once. Only connected outputs are read at every sample; a variable
-    that is merely recorded is read when a row needs it.
+    that is merely recorded is read when a row needs it. `advances` then takes each node on.
     """
 
     def __init__(
@@ -32,29 +43,35 @@ class Program:
         stages: Sequence[Stage],
         links: Mapping[End, Link],
         recorded: Sequence[End],
-        record_ratio: int,
+        clock: Clock,
     ) -> None:
-        self._links = links
+        self._links, self._clock = links, clock
         self._slots: dict[End, int] = {}
         self._allot(End(stage.node, name) for stage in stages for name in stage.gives)
         # A delayed input has a slot of its own, which holds its next value.
-        delayed = [end for end, link in links.items() if link.delay]
-        self._delay_slots = {end: len(self._slots) + k for k, end in enumerate(delayed)}
+        delayed = [end for end, link in links.items() if link.previous]
+        timed = [end for end, link in links.items() if _needs_a_line(link)]
+        self._delay_slots = {end: len(self._slots) + k for k, end in enumerate(delayed + timed)}
         watched = [end for end in recorded if end not in self._slots]
-        self._allot(watched, offset=len(delayed))
-        self._signals = np.zeros(len(self._slots) + len(delayed))
+        self._allot(watched, offset=len(self._delay_slots))
+        self._signals = np.zeros(len(self._slots) + len(self._delay_slots))
+        self._lines = self._lay_lines(timed)
+        self.advances = {node: self._advance(node) for node in nodes}
         self._recorded = self._places(recorded)
 
         self.actions: list[Action] = []
         unwritten = dict.fromkeys(links)
+        last_stages = {stage.node: stage for stage in stages}
         for stage in stages:
             needed = [End(stage.node, name) for name in stage.needs]
             self._add_write(stage.node, [end for end in needed if end in unwritten])
             unwritten = {end: None for end in unwritten if end not in needed}
             self._add_evaluation(stage)
+            if stage is last_stages[stage.node]:
+                self._add_feeds(stage)
         for node in nodes:
             self._add_write(node, [end for end in unwritten if end.node is node])
-            self._add_watch(node, [end for end in watched if end.node is node], record_ratio)
+            self._add_watch(node, [end for end in watched if end.node is node])
             self._add_delay(node, [end for end in delayed if end.node is node])
 
     def row(self) -> Array:
@@ -74,6 +91,9 @@ class Program:
     def _add_write(self, node: Node, ends: Sequence[End]) -> None:
         if not ends:
             return
+        for line, targets in self._lines.items():
+            if not set(targets).isdisjoint(ends):
+                self._add_arrival(line, targets)
         signals, write = self._signals, node.writer([end.name for end in ends])
         sources = [self._links[end].source for end in ends]
         places = np.array(
@@ -85,14 +105,14 @@ class Program:
         # An input that must not see a value twice is stale once its source is a sample old.
         ratios = np.array(
             [
-                1 if node.describe(end.name).hold else source.node.ratio
+                1 if node.describe(end.name).hold or self._is_probed(end) else source.node.ratio
                 for end, source in zip(ends, sources, strict=True)
             ]
         )
         if ratios.max() <= node.ratio:
             self._add(node, lambda _tick, _time: write(signals[places]))
             return
-        lag = np.array([node.ratio * self._links[end].delay for end in ends])
+        lag = np.array([self._ticks_late(end) for end in ends])
 
         def write_fresh(tick: int, _time: float) -> None:
             write(np.where((tick - lag) % ratios < node.ratio, signals[places], np.nan))
@@ -109,10 +129,10 @@ class Program:
 
         self._add(stage.node, run)
 
-    def _add_watch(self, node: Node, ends: Sequence[End], record_ratio: int) -> None:
+    def _add_watch(self, node: Node, ends: Sequence[End]) -> None:
         if not ends:
             return
-        signals, places = self._signals, self._places(ends)
+        signals, places, record_ratio = self._signals, self._places(ends), self._clock.record_ratio
         read = node.reader([end.name for end in ends])
 
         def watch(tick: int, _time: float) -> None:
@@ -127,11 +147,91 @@ class Program:
         signals = self._signals
         places = np.array([self._delay_slots[end] for end in ends])
         sources = self._places(self._links[end].source for end in ends)
-        # Until a value arrives, an input keeps its start value, or is missing if it is not held.
-        held = [node.describe(end.name).hold for end in ends]
-        signals[places] = np.where(held, node.reader([end.name for end in ends])(), np.nan)
+        signals[places] = _idle(ends)
 
         def remember(_tick: int, _time: float) -> None:
             signals[places] = signals[sources]
 
         self._add(node, remember)
+
+    def _is_probed(self, end: End) -> bool:
+        return _needs_a_line(self._links[end]) and not self._links[end].source.node.is_sampled
+
+    def _ticks_late(self, end: End) -> int:
+        link = self._links[end]
+        return end.node.ratio * link.previous + math.ceil((link.lag - SAME_TIME) / self._clock.step)
+
+    def _source(self, ends: Sequence[End]) -> Node:
+        return self._links[ends[0]].source.node
+
+    def _lay_lines(self, timed: Sequence[End]) -> dict[Line, list[End]]:
+        """Give one line to the connections that share their nodes and their timing."""
+        groups: dict[tuple[Node, Node, float, float], list[End]] = {}
+        for end in timed:
+            link = self._links[end]
+            groups.setdefault((link.source.node, end.node, link.lag, link.window), []).append(end)
+        lines: dict[Line, list[End]] = {}
+        for (source, target, lag, window), ends in groups.items():
+            timing = self._clock.start, lag, window, _idle(ends)
+            if source.is_sampled:
+                lines[HeldLine(*timing)] = ends
+            else:
+                read = source.reader([self._links[end].source.name for end in ends])
+                probe = MeanProbe if window else Probe
+                lines[probe(*timing, target.ratio * self._clock.step, read)] = ends
+        return lines
+
+    def _advance(self, node: Node) -> Callable[[float, float], None]:
+        inputs, probes = [], []
+        for line, ends in self._lines.items():
+            source = self._source(ends)
+            if isinstance(line, Probe) and source is node:
+                probes.append(line)
+            # A node that is ahead of its source could not know the switches of its whole step.
+            is_in_time = ends[0].node is node and not source.ratio % node.ratio
+            if isinstance(line, HeldLine) and is_in_time and not self._links[ends[0]].window:
+                inputs.append((line, ends))
+        if node.is_sampled or not (inputs or probes):
+            return node.advance
+        writes = [(line, node.writer([end.name for end in ends])) for line, ends in inputs]
+        return SplitStep(node, writes, probes)
+
+    def _add_arrival(self, line: Line, ends: Sequence[End]) -> None:
+        signals, places = self._signals, np.array([self._delay_slots[end] for end in ends])
+
+        def arrive(_tick: int, time: float) -> None:
+            signals[places] = line.value(time)
+
+        self._add(ends[0].node, arrive)
+
+    def _add_feeds(self, stage: Stage) -> None:
+        node, signals = stage.node, self._signals
+        feeds = [
+            (line, self._places(self._links[end].source for end in ends))
+            for line, ends in self._lines.items()
+            if isinstance(line, HeldLine) and self._source(ends) is node
+        ]
+        if not feeds:
+            return
+        first, step = self._slots[End(node, stage.gives[0])], node.ratio * self._clock.step
+
+        def feed(_tick: int, time: float) -> None:
+            switches = list(node.switches(time, step))
+            for line, places in feeds:
+                line.add(time, signals[places])
+                for when, outputs in switches:
+                    line.add(when, outputs[places - first])
+
+        self._add(node, feed)
+
+
+def _needs_a_line(link: Link) -> bool:
+    return not link.previous and (not link.is_direct or link.source.node.is_switching)
+
+
+def _idle(ends: Sequence[End]) -> Array:
+    """Return one node's inputs until a value arrives: their start values, or else missing."""
+    node = ends[0].node
+    ports = (node.describe(end.name) for end in ends)
+    held = [port.hold and not (port.delay or port.window) for port in ports]
+    return np.where(held, node.reader([end.name for end in ends])(), np.nan)

@@ -62,9 +62,9 @@ class Loop:
                 self.rows += 1
             if self._must_stop(nodes):
                 return
-            for node in nodes:
+            for node, advance in program.advances.items():
                 if not tick % node.ratio and tick + node.ratio <= self._ticks:
-                    node.advance(time, node.ratio * self._step)
+                    advance(time, node.ratio * self._step)
             self._must_stop(nodes)
         except PostcaptureError as error:
             error.args = (f"the block '{node.name}' failed at t = {time:g} s: {error}",)

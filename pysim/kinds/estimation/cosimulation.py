@@ -1,5 +1,6 @@
 """A plant, its sensors and an estimator in one master. What drives the plant is added later."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,22 +8,26 @@ import numpy as np
 from estimators import Estimator
 from estimators.history import History
 from estimators.model import Array
+from fmus.description import Fmu
 from pysim.cosim.blocks import FmuBlock
 from pysim.cosim.estimator import EstimatorBlock
 from pysim.cosim.master import Master, Recording
 from pysim.kinds.camera import film
 from pysim.kinds.estimation.estimator import EstimatorSetup
 from pysim.kinds.estimation.plant import Plant
+from pysim.kinds.estimation.repeats import with_repeats
 from pysim.kinds.estimation.result import estimation_result, measurement_columns
 from pysim.kinds.estimation.timeline import Timeline
+from pysim.kinds.estimation.variables import numbered
 from pysim.results.result import Columns, Result
+from pysim.scenario.models import PreparedModel
 from pysim.scenario.validation import blaming
 
 
 class Cosimulation:
     """The blocks "plant", "estimator" and one for each sensor, wired and recorded in `master`.
 
-    The caller connects the known inputs, to "plant.<input>" and to "estimator.<input>".
+    The caller connects the known inputs to "estimator.inputs", and by `Plant.add_actuators`.
     """
 
     def __init__(
@@ -66,13 +71,11 @@ class Cosimulation:
             "time": log["time"],
             **{name: recorded[f"plant.{name}"] for name in self._plant.recorded},
         }
-        for name, factor in self._plant.factors.items():
-            if factor != 1:
-                columns[f"command.{name}"] = log[name]
+        columns |= {f"command.{name}": log[name] for name in self._plant.altered}
         for name, column in (measurements | biases).items():
             columns[f"measured.{name}" if name in columns else name] = column
         truth = {name: recorded[f"plant.{name}"] for name in self._compared}
-        truth |= biases | self._true_scales(rows)
+        truth |= biases | {name: np.full(rows, value) for name, value in self._constants().items()}
         result = estimation_result(
             self._setup,
             history,
@@ -86,7 +89,7 @@ class Cosimulation:
         return replace(
             result,
             units={**result.units, **units},
-            log=log | measurements,
+            log=log | self._as_logged(measurements),
             scene=self._camera.scene(),
         )
 
@@ -102,11 +105,37 @@ class Cosimulation:
         block, _, variable = name.partition(".")
         return block in self._plant.sensors and variable.startswith("bias[")
 
-    def _true_scales(self, rows: int) -> Columns:
-        factors = {
-            parameter.name: {self._plant.factors[name] for name in parameter.scales}
-            for parameter in self._setup.problem.parameters
-        }
-        return {
-            name: np.full(rows, min(found)) for name, found in factors.items() if len(found) == 1
-        }
+    def _as_logged(self, measurements: Columns) -> Columns:
+        logged = dict(measurements)
+        for sensor in self._setup.problem.sensors:
+            if self._plant.sensors[sensor.name].repeats:
+                names = numbered(sensor.name, len(sensor.outputs))
+                logged |= {name: with_repeats(logged[name]) for name in names}
+        return logged
+
+    def _constants(self) -> dict[str, float]:
+        """Return the truth of the estimated errors, and of factors on which their scalars agree."""
+        truth = {}
+        for parameter in self._setup.problem.parameters:
+            factors = [
+                self._true_factor(name) for name in (*parameter.scales, *parameter.multiplies)
+            ]
+            if factors and all(math.isclose(k, factors[0], rel_tol=1e-12) for k in factors):
+                truth[parameter.name] = factors[0]
+            elif not factors and parameter.name in self._plant.errors:
+                truth[parameter.name] = self._plant.errors[parameter.name]
+        return truth
+
+    def _true_factor(self, name: str) -> float:
+        """Return the plant's input scale or value over the estimator's; NaN if there is none."""
+        plant, setup = self._plant, self._setup
+        if name in plant.factors:
+            true, known = plant.factors[name], plant.known_scales[name]
+        else:
+            true, known = _value(plant.model, plant.fmu, name), _value(setup.model, setup.fmu, name)
+        return true / known if known else math.nan
+
+
+def _value(model: PreparedModel, fmu: Fmu, name: str) -> float:
+    value = model.values.get(name, fmu.variables[name].start) if name in fmu.variables else None
+    return math.nan if value is None else float(value)

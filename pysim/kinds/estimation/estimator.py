@@ -76,6 +76,8 @@ def estimator_setup(
     inputs: Sequence[str],
     *,
     periods: Mapping[str, float],
+    calibration: Mapping[str, float],
+    levels: Mapping[str, float],
     on_log: bool,
     backend: str,
     origin: str,
@@ -83,6 +85,8 @@ def estimator_setup(
     """Build the estimator's model and problem; `inputs` names the inputs that it is told.
 
     `periods` is the time between each sensor's samples, unless the sensor states its own.
+    `calibration` holds the known errors of sensors and actuators that are not ideal, and `levels`
+    the scalar inputs whose commands are on-times.
     """
     has_own_model = spec.model.model_dump(exclude_defaults=True)
     model = prepare_model(

@@ -26,10 +26,9 @@ def simulate(scenario: EstimationScenario, *, seed: int, progress: Progress) -> 
     with setup.open() as (estimator, model):
         cosimulation = Cosimulation(plant, setup, estimator, timeline, seed=seed)
         master = cosimulation.master
-        if plant.factors:
-            applied = commands * list(plant.factors.values())
-            master.add("command", Schedule(timeline.time, {"known": commands, "applied": applied}))
-            master.connect("command.applied", [f"plant.{name}" for name in plant.factors])
+        if plant.inputs:
+            master.add("command", Schedule(timeline.time, {"known": commands}))
+            plant.add_actuators(master, "command.known")
             if model is not None:
                 master.connect("command.known", "estimator.inputs")
         recording = master.run(timeline.time[-1], progress=progress, keep_partial=True)

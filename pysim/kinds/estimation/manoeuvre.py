@@ -116,17 +116,41 @@ Shape = Annotated[Pulse | Doublet | Sine | Steps | Recorded, Field(discriminator
 
 
 def sample_manoeuvre(
-    manoeuvre: Mapping[str, Sequence[Shape]], sizes: Mapping[str, int], time: Array, step: float
+    manoeuvre: Mapping[str, Sequence[Shape]],
+    sizes: Mapping[str, int],
+    time: Array,
+    step: float,
+    one_way: Sequence[tuple[str, int, str]] = (),
 ) -> dict[str, Array]:
-    """Return each input's rows, shape (len(time), size). A row holds for one step."""
-    commands = {name: np.zeros((len(time), sizes[name])) for name in manoeuvre}
+    """Return each input's rows, shape (len(time), size). A row holds for one step.
+
+    `one_way` lists what cannot be negative: each time the input, the column and the scalar's name.
+    """
+    commands = {}
     for name, shapes in manoeuvre.items():
+        size, parts = sizes[name], []
         for number, shape in enumerate(shapes, start=1):
             try:
-                commands[name] += shape.sample(name, sizes[name], time, step)
+                parts.append(shape.sample(name, size, time, step))
             except ScenarioError as error:
                 raise ScenarioError(f"manoeuvre.{name}[{number}]: {error}") from error
+        commands[name] = total = sum(parts, np.zeros((len(time), size)))
+        for owner, column, scalar in one_way:
+            if owner == name and parts:
+                _check_sign(name, scalar, time, np.array([part[:, column] for part in parts]))
+                total[:, column] = total[:, column].clip(0.0)
     return commands
+
+
+def _check_sign(name: str, scalar: str, time: Array, parts: Array) -> None:
+    """Refuse a sum of shapes that is negative by more than its rounding."""
+    total = parts.sum(axis=0)
+    for row in np.flatnonzero(total < -1e-12 * np.abs(parts).max()):
+        raise ScenarioError(
+            f"manoeuvre.{name}[{parts[:, row].argmin() + 1}]: this makes '{scalar}' "
+            f"{total[row]:g} at t = {time[row]:g} s, but the model declares that it cannot be "
+            "negative"
+        )
 
 
 def _sized(value: Numbers, size: int) -> Array:

@@ -9,8 +9,9 @@ from pydantic import Field, field_validator, model_validator
 from estimators import ESTIMATORS
 from estimators.model import Array
 from postcapture.errors import suggestion
+from pysim.kinds.estimation.actuators import ActuatorSpec
 from pysim.kinds.estimation.manoeuvre import Shape
-from pysim.kinds.estimation.sensors import SensorSpec
+from pysim.kinds.estimation.sensors import Calibration, SensorSpec
 from pysim.logs import LogFormat
 from pysim.scenario.models import ModelSpec
 from pysim.scenario.schema import Names, NonNegative, Numbers, Positive, Scenario, Section
@@ -30,9 +31,14 @@ RESERVED_NAMES = (
 
 
 class PlantSpec(ModelSpec):
-    """The truth, as far as it differs from `[model]`. `record` adds variables to results.csv."""
+    """The truth, as far as it differs from `[model]`, `[sensors]` and `[actuators]`.
+
+    `record` adds variables to results.csv.
+    """
 
     record: Names = Field(default=[])
+    sensors: dict[str, Calibration] = Field(default={})
+    actuators: dict[str, ActuatorSpec] = Field(default={})
 
 
 class AttitudeSpec(Section):
@@ -110,7 +116,13 @@ class ObservedPlant(Scenario):
     model: ModelSpec
     plant: PlantSpec = PlantSpec()
     sensors: Annotated[dict[str, SensorSpec], Field(min_length=1)]
+    actuators: dict[str, ActuatorSpec] = Field(default={})
     estimator: EstimatorSpec = Field(default_factory=EstimatorSpec)
+
+    @property
+    def commanded(self) -> list[str]:
+        """The inputs that are commanded, and known to the estimator."""
+        raise NotImplementedError
 
     @property
     def time(self) -> Array:
@@ -141,6 +153,34 @@ class ObservedPlant(Scenario):
             raise ValueError(f"estimator.sensor_sigmas: there is no sensor '{name}'.{hint}")
         return self
 
+    @model_validator(mode="after")
+    def _true_sensors_exist(self) -> Self:
+        for name, truth in self.plant.sensors.items():
+            if name not in self.sensors:
+                hint = suggestion(name, self.sensors)
+                raise ValueError(f"plant.sensors: there is no sensor '{name}'.{hint}")
+            sensor = self.sensors[name]
+            for key in truth.model_dump(exclude_none=True).keys() - type(sensor).model_fields:
+                raise ValueError(f"plant.sensors.{name}: a {sensor.type} has no {key}")
+        return self
+
+    @model_validator(mode="after")
+    def _actuators_are_commanded(self) -> Self:
+        tables = {"actuators": self.actuators, "plant.actuators": self.plant.actuators}
+        for place, table in tables.items():
+            for name in table.keys() - self.commanded:
+                raise ValueError(
+                    f"{place}: '{name}' is not commanded.{suggestion(name, self.commanded)} "
+                    f"The commanded inputs: {', '.join(self.commanded) or 'none'}."
+                )
+        for name, truth in self.plant.actuators.items():
+            if truth.level and not self.actuators.get(name, ActuatorSpec()).level:
+                raise ValueError(
+                    f"plant.actuators.{name}.level: the estimator must know that the commands are "
+                    f"on-times. Give the nominal level as actuators.{name}.level."
+                )
+        return self
+
 
 class EstimationScenario(ObservedPlant):
     """An open-loop manoeuvre, from which states and parameters are estimated."""
@@ -148,3 +188,7 @@ class EstimationScenario(ObservedPlant):
     kind: Literal["estimation"] = "estimation"
     manoeuvre: dict[str, list[Shape]] = Field(default={})
     log: LogFormat = LogFormat()
+
+    @property
+    def commanded(self) -> list[str]:
+        return list(self.manoeuvre)

@@ -3,26 +3,61 @@
 import math
 import zlib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from estimators.problem import Bias, Sensor
-from pysim.scenario.schema import Interval, NonNegative, Positive, Section
+from estimators.quaternions import attitude_error
+from fmus.names import element_names
+from postcapture.errors import PostcaptureError
+from pysim.cosim.calibration import gain, per_channel, sensor_frame, square_matrix
+from pysim.scenario.schema import Interval, Matrix, NonNegative, Numbers, Positive, Section, Vector3
 
 if TYPE_CHECKING:
     from pysim.cosim.blocks import Block, FmuBlock
 
 Probability = Annotated[float, Field(ge=0, le=1)]
+_ERRORS = {"delay", "misalignment", "scale", "offset", "matrix"}
+ByAxis = Positive | Annotated[list[Positive], Field(min_length=3, max_length=3)]
 
 
-class _Sensor(Section):
+class Placement(Section):
+    """When and in which axes a sensor reads. A key that is absent is ideal.
+
+    `mounting` is the attitude of the sensor's frame in the body's, and `misalignment` a further
+    rotation vector in the sensor's axes.
+    """
+
+    delay: NonNegative | None = None
+    mounting: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
+    misalignment: Vector3 | None = None
+
+    @model_validator(mode="after")
+    def _unit_mounting(self) -> Self:
+        try:
+            sensor_frame(self.mounting, self.misalignment)
+        except PostcaptureError as error:
+            raise ValueError(str(error)) from error
+        return self
+
+
+class Calibration(Placement):
+    """diag(scale) @ matrix @ R(misalignment).T @ R(mounting).T @ h(t - delay) + offset."""
+
+    scale: Numbers | None = None
+    offset: Numbers | None = None
+    matrix: Matrix | None = None
+
+
+class _Sensor(Placement):
     """What every sensor has. Without a `period` it samples at every step."""
 
     type: str
     measures: str | Annotated[list[str], Field(min_length=1)]
     period: Positive | None = None
+    repeats: bool = False
     dropout: Probability = 0.0
     outages: list[Interval] = Field(default=[])
     outlier_probability: Probability = 0.0
@@ -34,16 +69,60 @@ class _Sensor(Section):
         """The measured variables, as the scenario names them."""
         return [self.measures] if isinstance(self.measures, str) else self.measures
 
+    @property
+    def is_ideal(self) -> bool:
+        """Whether no error is given. A mounting is none."""
+        return not self.model_dump(include=_ERRORS, exclude_none=True)
+
+    def ideal(self) -> Self:
+        """Return this sensor without its errors."""
+        return self.model_copy(update=dict.fromkeys(_ERRORS & type(self).model_fields.keys()))
+
+    def overridden(self, truth: Calibration) -> Self:
+        """Lay the truth over what is known. Another mounting counts as a misalignment."""
+        changes = truth.model_dump(exclude_none=True)
+        if changes.pop("mounting", None):
+            true = sensor_frame(truth.mounting, truth.misalignment or self.misalignment)
+            turn = attitude_error(sensor_frame(self.mounting, None), true)
+            changes["misalignment"] = turn.tolist()
+        return self.model_copy(update=changes)
+
+    def errors(self, name: str, size: int) -> dict[str, float]:
+        """Return every error by its scalar name, for a sensor of `size` variables."""
+        errors = {f"{name}.delay": self.delay or 0.0}
+        if size == 3 or self.type == "star-tracker":
+            names = element_names(f"{name}.misalignment", [3])
+            errors.update(zip(names, self.misalignment or [0.0] * 3, strict=True))
+        return errors
+
     def _options(self, step: float, seed: int) -> dict[str, Any]:
-        faults = _Sensor.model_fields.keys() - {"type", "measures", "period"}
-        return {"period": self.period or step, "seed": seed, **self.model_dump(include=faults)}
+        # The block gives each sample once, as an estimator needs it. Only a log has repeats.
+        shared = {*_Sensor.model_fields, *_ERRORS} - {"type", "measures", "period", "repeats"}
+        options = self.model_dump(include=shared, exclude_none=True)
+        return {"period": self.period or step, "seed": seed, **options}
+
+
+class _VectorSensor(_Sensor, Calibration):
+    def errors(self, name: str, size: int) -> dict[str, float]:
+        gain(size, mounting=self.mounting, misalignment=self.misalignment)  # refuses a wrong size
+        channels = element_names(name, [size])
+        names = [
+            *element_names(f"{name}.matrix", (size, size)),
+            *(f"{channel}.{key}" for key in ("scale", "offset") for channel in channels),
+        ]
+        values = [
+            *square_matrix(self.matrix, size).ravel().tolist(),
+            *per_channel("scale", self.scale, size, 1.0).tolist(),
+            *per_channel("offset", self.offset, size).tolist(),
+        ]
+        return super().errors(name, size) | dict(zip(names, values, strict=True))
 
 
 class StarTracker(_Sensor):
     """Measures a quaternion, with `sigma` rad of noise on each Z-Y-X Euler angle or each axis."""
 
     type: Literal["star-tracker"] = "star-tracker"
-    sigma: Positive
+    sigma: ByAxis
     noise: Literal["euler", "isotropic"] = "euler"
     sign_flip: Probability = 0.0
 
@@ -58,13 +137,24 @@ class StarTracker(_Sensor):
         return Sensor(name=name, outputs=outputs, sigma=self.sigma, kind=kind)
 
 
-class Gyro(_Sensor):
-    """Measures three rates, with an angle random walk in rad/sqrt(s) and a drifting bias."""
+class Gyro(_VectorSensor):
+    """Measures three rates, with an angle random walk in rad/sqrt(s) and a drifting bias.
+
+    With `output = "increment"` a sample is the integral of that rate over the last period.
+    """
 
     type: Literal["gyro"] = "gyro"
-    angle_random_walk: Positive
+    output: Literal["rate", "increment"] = "rate"
+    angle_random_walk: ByAxis
     bias_sigma: NonNegative = 0.0
     bias_time_constant: Positive = 3600.0
+    constant_bias: bool = False
+
+    @property
+    def bias(self) -> Bias:
+        """The random part of the bias, in rad/s."""
+        time_constant = math.inf if self.constant_bias else self.bias_time_constant
+        return Bias(sigma=self.bias_sigma, time_constant=time_constant)
 
     def block(self, size: int, step: float, seed: int) -> "Block | FmuBlock":
         from pysim.cosim.sensors import gyro
@@ -72,17 +162,18 @@ class Gyro(_Sensor):
         return gyro(
             angle_random_walk=self.angle_random_walk,
             bias_sigma=self.bias_sigma,
-            bias_time_constant=self.bias_time_constant,
+            bias_time_constant=self.bias.time_constant,
+            output=self.output,
             **self._options(step, seed),
         )
 
     def assumed(self, name: str, outputs: Sequence[str], step: float) -> Sensor:
-        sigma = self.angle_random_walk / math.sqrt(self.period or step)
-        bias = Bias(sigma=self.bias_sigma, time_constant=self.bias_time_constant)
+        sigma = np.divide(self.angle_random_walk, math.sqrt(self.period or step)).tolist()
+        bias = self.bias
         return Sensor(name=name, outputs=outputs, sigma=sigma, bias=bias if bias.sigma else None)
 
 
-class WhiteNoise(_Sensor):
+class WhiteNoise(_VectorSensor):
     """Measures any variables, with `sigma` per sample: one for all, or one for each."""
 
     type: Literal["white-noise"] = "white-noise"

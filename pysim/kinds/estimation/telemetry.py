@@ -8,13 +8,17 @@ import numpy as np
 
 from estimators import needs_model
 from estimators.model import Array
+from fmus.description import Fmu
 from postcapture.errors import PostcaptureError
+from pysim.kinds.estimation.actuators import one_way_inputs
 from pysim.kinds.estimation.estimator import EstimatorSetup
+from pysim.kinds.estimation.repeats import without_repeats
 from pysim.kinds.estimation.sensors import SensorSpec
 from pysim.kinds.estimation.variables import numbered, scalars
 from pysim.logs import Channel, Log, LogFormat, read_log
 
 PERIOD_TOLERANCE = 1.4  # about sqrt(2): nearer to the step than to its half or its double
+JITTER = 1.01  # choice: time stamps that stray less than this still mean the step
 
 
 @dataclass(frozen=True)
@@ -39,9 +43,15 @@ def read_telemetry(
 ) -> Telemetry:
     """Read the columns of every known input and every sensor."""
     log = _read(path, list(_channels(setup, inputs, sensors)), layout, sensors)
+    log = without_repeats(log, sensors)
     names = [name for name in inputs if name in log]
-    gyros = [name for name, spec in sensors.items() if _follows_the_step(spec)]
-    periods, notes = _gyro_periods([n for n in gyros if n not in setup.own_sigmas], log, step)
+    _check_signs(log, names, setup.fmu)
+    gyros = {
+        name: spec
+        for name, spec in sensors.items()
+        if _follows_the_step(spec) and (_is_integrating(spec) or name not in setup.own_sigmas)
+    }
+    periods, notes = _gyro_periods(gyros, log, step)
     return Telemetry(
         log.time,
         names,
@@ -50,6 +60,18 @@ def read_telemetry(
         periods,
         [*log.notes, *notes],
     )
+
+
+def _check_signs(log: Log, inputs: Sequence[str], fmu: Fmu) -> None:
+    one_way = one_way_inputs(fmu)
+    for name in inputs:
+        columns = scalars(fmu, name)
+        for row, column in np.argwhere((log[name] < 0) & [key in one_way for key in columns]):
+            raise PostcaptureError(
+                f"{log.path}, row {row + 1} of the data (t = {log.time[row]:g} s): "
+                f"'{columns[column]}' is {log[name][row, column]:g}, but the model declares that "
+                "it cannot be negative"
+            )
 
 
 def _read(path: Path, channels: list[Channel], layout: LogFormat, sensors: Container[str]) -> Log:
@@ -80,15 +102,20 @@ def _channels(
         yield Channel(name, size, unit=unit(columns), columns=columns, required=inputs_required)
     for sensor in setup.problem.sensors:
         size, is_attitude = len(sensor.outputs), sensor.kind != "vector"
-        is_gyro = sensors[sensor.name].type == "gyro"
+        spec = sensors[sensor.name]
+        own = "rad" if _is_integrating(spec) else "rad/s" if spec.type == "gyro" else None
         yield Channel(
             sensor.name,
             size if size > 1 else None,
-            unit="" if is_attitude else "rad/s" if is_gyro else unit(sensor.outputs),
+            unit="" if is_attitude else own or unit(sensor.outputs),
             columns=numbered(sensor.name, size),
             quaternion=is_attitude,
             gaps=True,
         )
+
+
+def _is_integrating(spec: SensorSpec) -> bool:
+    return spec.type == "gyro" and spec.output == "increment"
 
 
 def _follows_the_step(spec: SensorSpec) -> bool:
@@ -96,22 +123,25 @@ def _follows_the_step(spec: SensorSpec) -> bool:
 
 
 def _gyro_periods(
-    gyros: Sequence[str], log: Log, step: float
+    gyros: Mapping[str, SensorSpec], log: Log, step: float
 ) -> tuple[dict[str, float], list[str]]:
     """Find gyros whose samples, and hence their noise, are not as far apart as the scenario's."""
     periods, notes = {}, []
-    for name in gyros:
+    for name, spec in gyros.items():
         times = log.time[np.isfinite(log[name]).any(axis=1)]
         if len(times) < 2:
             continue
         found = float(f"{np.median(np.diff(times)):.6g}")
-        if 1 / PERIOD_TOLERANCE < found / step < PERIOD_TOLERANCE:
+        # An increment grows with its period, whereas only a rate's noise depends on it.
+        tolerance = JITTER if _is_integrating(spec) else PERIOD_TOLERANCE
+        if 1 / tolerance < found / step < tolerance:
             continue
-        # A slower log may be a thinned one, whose samples are as noisy as the fast ones were.
-        periods[name] = min(found, step)
+        # A slower log of rates may be a thinned one, whose samples are as noisy as the fast ones.
+        periods[name] = found if _is_integrating(spec) else min(found, step)
+        what = "angle" if _is_integrating(spec) else "noise"
         notes.append(
             f"The log has a sample of '{name}' every {found:g} s, but the scenario's step is "
-            f"{step:g} s. Its noise is taken as that of a {periods[name]:g} s sample; "
+            f"{step:g} s. Its {what} is taken as that of a {periods[name]:g} s sample; "
             f"set sensors.{name}.period to say how long the gyro integrates."
         )
     return periods, notes

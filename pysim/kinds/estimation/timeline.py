@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimators.commands import SAME_TIME
 from estimators.model import Array
 from fmus.description import Fmu
+from pysim.kinds.estimation.actuators import one_way_inputs
 from pysim.kinds.estimation.manoeuvre import Shape, sample_manoeuvre
 from pysim.kinds.estimation.sensors import SensorSpec
 from pysim.kinds.estimation.variables import input_scalars
@@ -32,11 +34,22 @@ def timeline(
 ) -> Timeline:
     """Sample the manoeuvre, whose inputs are those of `fmu`, and schedule the sensors."""
     with blaming("manoeuvre"):
-        sizes = {name: len(input_scalars(fmu, name)) for name in manoeuvre}
-    rows = sample_manoeuvre(manoeuvre, sizes, time, step)
+        inputs = {name: input_scalars(fmu, name) for name in manoeuvre}
+    limited = one_way_inputs(fmu)
+    one_way = [
+        (name, column, scalar)
+        for name, group in inputs.items()
+        for column, scalar in enumerate(group)
+        if scalar in limited
+    ]
+    sizes = {name: len(group) for name, group in inputs.items()}
+    rows = sample_manoeuvre(manoeuvre, sizes, time, step, one_way)
     chances = {}
     for name, spec in sensors.items():
-        due = np.arange(len(time)) % round((spec.period or step) / step) == 0
+        period = spec.period or step
+        due = np.arange(len(time)) % round(period / step) == 0
+        window = period if spec.type == "gyro" and spec.output == "increment" else 0.0
+        due &= time - time[0] > (spec.delay or 0.0) + window - SAME_TIME
         for start, end in spec.outages:
             due &= (time < start) | (time >= end)
         chances[name] = due * (1 - spec.dropout)

@@ -31,16 +31,15 @@ class DetumbleController(Block):
     """Reads estimates; fires each axis for whole steps, so that the impulse follows the demand.
 
     One pulse of the main thrusters shakes the chaser far more than the rate to be reached. So the
-    verniers take over once they can supply the momentum term alone. The `torque` that
-    they deliver is the `command` times `efficiency`, which the control law does not know.
+    verniers take over once they can supply the momentum term alone.
     """
 
-    def __init__(self, spec: ControllerSpec, efficiency: Sequence[float]) -> None:
+    def __init__(self, spec: ControllerSpec) -> None:
         super().__init__(
             inputs={"q": Port(4), "w": Port(3), "angularMomentum": Port(3)},
-            outputs={"command": Port(3, unit="N.m"), "torque": Port(3, unit="N.m")},
+            outputs={"command": Port(3, unit="N.m")},
         )
-        self._spec, self._efficiency = spec, np.array(efficiency)
+        self._spec = spec
         self._owed = np.zeros(3)  # pulses asked for but not yet fired
         self.handover_time: float | None = None
 
@@ -59,8 +58,7 @@ class DetumbleController(Block):
         self._owed += demand / max(level, float(np.abs(demand).max()))
         pulses = np.rint(self._owed).clip(-1, 1)
         self._owed -= pulses
-        command = level * pulses + 0.0  # no negative zeros in the results
-        return {"command": command, "torque": self._efficiency * command}
+        return {"command": level * pulses + 0.0}  # no negative zeros in the results
 
 
 def stability_limit(

@@ -16,14 +16,14 @@ SCHEMA = DetumbleScenario
 def simulate(scenario: DetumbleScenario, *, seed: int, progress: Progress) -> Result:
     """Close the loop from the sensors through the estimator to the thrusters."""
     scenario = scenario.changed({"estimator.outputs": [*scenario.estimator.outputs, *MOMENTUM]})
-    experiment = Experiment(scenario, ["torque"])
+    experiment = Experiment(scenario, scenario.commanded)
     setup, plant, timeline = experiment.estimator, experiment.plant, experiment.timeline
     attitude = setup.problem.attitude
     assert attitude is not None, "the schema requires it"
     with blaming(scenario.origin), setup.open_model(plant.model) as true_model:
         limit = stability_limit(true_model, attitude, scenario.controller, scenario.step)
         warnings = check_step(scenario.step, {"controller.rate_gain and momentum_gain": limit})
-    controller = DetumbleController(scenario.controller, list(plant.factors.values()))
+    controller = DetumbleController(scenario.controller)
     with setup.open() as (estimator, model):
         cosimulation = Cosimulation(plant, setup, estimator, timeline, seed=seed, closed_loop=True)
         master = cosimulation.master
@@ -33,7 +33,7 @@ def simulate(scenario: DetumbleScenario, *, seed: int, progress: Progress) -> Re
             ["controller.q", "controller.w", "controller.angularMomentum"],
         )
         master.connect("controller.command", "estimator.inputs")
-        master.connect("controller.torque", "plant.torque")
+        plant.add_actuators(master, "controller.command")
         master.record("controller.command")
         recording = master.run(timeline.time[-1], progress=progress, keep_partial=True)
         commands, notes = recording["controller.command"], model.notes if model else ()

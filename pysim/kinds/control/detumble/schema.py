@@ -41,6 +41,10 @@ class DetumbleScenario(ObservedPlant):
     controller: ControllerSpec = ControllerSpec()
     limits: Limits = Limits()
 
+    @property
+    def commanded(self) -> list[str]:
+        return ["torque"]
+
     @model_validator(mode="after")
     def _estimates_what_the_controller_needs(self) -> Self:
         attitude = self.estimator.attitude
@@ -53,4 +57,8 @@ class DetumbleScenario(ObservedPlant):
             )
         if "controller" in self.sensors:
             raise ValueError("sensors: 'controller' cannot name a sensor")
+        if any(actuator.level for actuator in self.actuators.values()):
+            raise ValueError(
+                "actuators.torque.level: the controller commands torques, not on-times"
+            )
         return self

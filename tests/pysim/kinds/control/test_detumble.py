@@ -81,10 +81,10 @@ def test_a_filter_that_is_wrong_about_the_thrusters_fails_the_checks():
 
 
 def test_the_pulses_add_up_to_the_demand():
-    controller = DetumbleController(ControllerSpec(momentum_gain=0.1), [1, 1, 1])
+    controller = DetumbleController(ControllerSpec(momentum_gain=0.1))
     quarter_turn = np.array([0, 0, 1, 1]) / np.sqrt(2)
     inputs = {"q": quarter_turn, "w": np.zeros(3), "angularMomentum": np.array([130, -370, 29.0])}
-    pulses = [controller.update(0.0, inputs)["torque"] for _ in range(1000)]
+    pulses = [controller.update(0.0, inputs)["command"] for _ in range(1000)]
     assert np.mean(pulses, axis=0) == pytest.approx(np.array([37, 13, -2.9]) * 20 / 37, abs=0.011)
 
 
