@@ -5,6 +5,7 @@ package Units "SI types"
   type AngularAcceleration = Real(final quantity = "AngularAcceleration", final unit = "rad/s2");
   type AngularMomentum = Real(final quantity = "AngularMomentum", final unit = "N.m.s");
   type AngularVelocity = Real(final quantity = "AngularVelocity", final unit = "rad/s");
+  type Area = Real(final quantity = "Area", final unit = "m2");
   type Density = Real(final quantity = "Density", final unit = "kg/m3", min = 0);
   type Energy = Real(final quantity = "Energy", final unit = "J");
   type FlexuralRigidity = Real(final quantity = "FlexuralRigidity", final unit = "N.m2", min = 0);
@@ -14,6 +15,7 @@ package Units "SI types"
   type Mass = Real(final quantity = "Mass", final unit = "kg");
   type MassMoment = Real(final quantity = "MassMoment", final unit = "kg.m");
   type Momentum = Real(final quantity = "Momentum", final unit = "N.s");
+  type Pressure = Real(final quantity = "Pressure", final unit = "Pa");
   type RotationalDamping = Real(final quantity = "RotationalDampingConstant", final unit = "N.m.s/rad", min = 0);
   type RotationalStiffness = Real(final quantity = "RotationalSpringConstant", final unit = "N.m/rad", min = 0);
   type Time = Real(final quantity = "Time", final unit = "s");

@@ -53,7 +53,8 @@ model ComponentRigs "Independent rigs with closed-form motions, in one model so 
   model Rocket "Two parallel thrusters that burn most of the mass"
     PostCapture.Components.FreeBase base;
     PostCapture.Components.VariableBody body;
-    PostCapture.Components.Thrusters engines(n = 2, position = {{0, 1, 0}, {0, -2, 0}}, specificImpulse = 10);
+    PostCapture.Components.Thrusters engines(n = 2, position = {{0, 1, 0}, {0, -2, 0}},
+      direction = {{3, 0, 0}, {0.5, 0, 0}}, specificImpulse = 10);
   equation
     connect(base.frame_b, body.frame_a);
     connect(base.frame_b, engines.frame_a);

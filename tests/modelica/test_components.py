@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from fmus.export import export_fmu
 from fmus.steppers import open_stepper
+from postcapture.errors import PostcaptureError
 from tests.modelica.driving import frequencies
 
 END = 5.0
@@ -100,6 +101,38 @@ def test_thrusters_obey_the_rocket_equation(final):
     assert final("rocket.engines.propellant") == close_to(burnt)
     assert final("rocket.base.v") == close_to([exhaust * np.log(10 / (10 - burnt)), 0, 0])
     assert final("rocket.base.w") == close_to([0, 0, 0])
+
+
+def thruster(folder, direction):
+    source = folder / "Pushed.mo"
+    source.write_text(f"""model Pushed
+      input Real thrust(start = 0);
+      output Real a[3] = base.vDot;
+      PostCapture.Components.FreeBase base;
+      PostCapture.Components.Body body(mass = 2, boxSize = {{1, 1, 1}});
+      PostCapture.Components.Thrusters engine(direction = {{{direction}}}, thrust = {{thrust}});
+    equation
+      connect(base.frame_b, body.frame_a);
+      connect(base.frame_b, engine.frame_a);
+    end Pushed;""")
+    return export_fmu("Pushed", source=source)
+
+
+def test_a_thruster_can_be_probed_at_zero_but_cannot_pull(tmp_path):
+    with open_stepper(thruster(tmp_path, "{0, 3, -4}")) as pushed:
+        instance, slope = pushed.instance, [0, 0.3, -0.4]
+        pushed.step(1)
+        assert instance.jacobian(["a"], ["thrust"])().ravel() == close_to(slope)
+        instance.set("thrust", -1e-3)  # as a central difference does
+        assert instance.get("a") / -1e-3 == close_to(slope)
+        with pytest.raises(PostcaptureError, match="thrust must not be negative"):
+            pushed.step(1)
+        assert instance.get("engine.propellant") == 0
+
+
+def test_a_thruster_without_a_direction_is_refused(tmp_path):
+    with pytest.raises(PostcaptureError, match="direction must not be zero"):
+        open_stepper(thruster(tmp_path, "{0, 0, 0}"))
 
 
 @pytest.mark.parametrize(("rig", "roots"), [("coarse", [1.875104]), ("fine", [1.875104, 4.694091])])

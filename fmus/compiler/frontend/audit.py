@@ -22,6 +22,7 @@ MAX_NESTING = 12
 def audited(flat: FlatModel, root: Instance) -> FlatModel:
     """The model with the bindings and attributes that Modelica gives its variables."""
     shapes = FlatNames(flat).component_shapes
+    _supply_inners(flat, root, shapes)
     members = {
         name: member
         for name, variable in flat.variables.items()
@@ -37,6 +38,37 @@ def _owners(member: Member) -> Iterator[Instance]:
     while owner:
         yield owner
         owner = owner.parent
+
+
+def _supply_inners(flat: FlatModel, root: Instance, shapes: dict[str, Shape]) -> None:
+    """Declare a missing inner component at the top, as the standard does, with its defaults.
+
+    Only where its class has a `missingInnerMessage`, and so expects models without it.
+    """
+    declared = [
+        variable
+        for name, variable in flat.variables.items()
+        if next(PATH_STEP.finditer(name))[1] in root.members
+    ]
+    members = [member for v in declared if (member := _member(root, v, shapes))]
+    parts = dict.fromkeys(part for member in members for part in _owners(member))
+    components = [m for part in parts for m in part.members.values() if m.path]
+    for outer in components:
+        name = outer.declaration.name
+        if "outer" not in outer.declaration.prefixes or outer.scope.find(name):
+            continue
+        kind = outer.scope.lookup(outer.declaration.type_name)
+        if not kind or all(t[0] != "missingInnerMessage" for t in kind.declaration.text.tokens):
+            continue
+        for other in components:
+            own = other.declaration
+            if own.name == name and own.prefixes & {"inner", "outer"}:
+                continue
+            if any(scope.declaration is kind.declaration for scope in other.instance().scopes):
+                cause = f"{other.path} would do nothing: declare it inner, and name it {name}"
+                raise Refusal(cause, own.text.span, invalid=True)
+        inner = replace(outer.declaration, prefixes={"inner"})
+        root.members[name] = Member(inner, outer.scope, root, [])
 
 
 def _member(root: Instance, variable: Variable, shapes: dict[str, Shape]) -> Member | None:

@@ -5,14 +5,19 @@ model FrameSensor "Pose, velocity and acceleration of a frame"
   Real R[3, 3] "Rotation from the frame's axes to inertial axes";
   Units.Velocity v[3] "Velocity of the origin, in the frame's axes";
   Units.AngularVelocity w[3] "Angular velocity, in the frame's axes";
-  Units.Acceleration a[3] "Acceleration of the origin, in the frame's axes";
+  Units.Acceleration a[3] "Acceleration of the origin less gravity, in the frame's axes";
   Units.AngularAcceleration z[3] "Angular acceleration, in the frame's axes";
+protected
+  outer Interfaces.Environment orbitalEnvironment "The orbit, if there is one";
+  Units.Acceleration tidalGravity[3] = if orbitalEnvironment.inOrbit
+    then Functions.tidalAcceleration(orbitalEnvironment.gradient, orbitalEnvironment.up*R, r*R)
+    else zeros(3) "Gravity here, less that at the inertial origin";
 equation
   r = frame_a.r;
   R = frame_a.R;
   v = frame_a.v;
   w = frame_a.w;
-  a = frame_a.a;
+  a = frame_a.a - tidalGravity;
   z = frame_a.z;
   frame_a.f = zeros(3);
   frame_a.t = zeros(3);
@@ -25,6 +30,6 @@ equation
     Documentation(info = "<html>
 <p>Ideal and massless. Connector variables are hidden from results, so put a sensor where you want to
 read them. Under an <code>AttitudeBase</code>, r is measured from the mass centre and v relative to
-the base's origin.</p>
+the base's origin. Under an <code>Orbit</code>, a is the specific force, which an accelerometer reads.</p>
 </html>"));
 end FrameSensor;

@@ -4,7 +4,7 @@ model Thrusters "A set of thrusters, and the propellant that they use"
   parameter Integer n(min = 1) = 1 "Number of thrusters";
   parameter Units.Length position[n, 3] = zeros(n, 3) "Where each acts, in frame_a"
     annotation(Evaluate = true);
-  parameter Real direction[n, 3] = outerProduct(ones(n), {1, 0, 0}) "Unit direction of each one's force"
+  parameter Real direction[n, 3] = outerProduct(ones(n), {1, 0, 0}) "Direction of each one's force; it is normalised"
     annotation(Evaluate = true);
   parameter Units.Time specificImpulse(min = 0) = 60 "Specific impulse";
   Interfaces.RealInput thrust[n](each unit = "N") "Thrust of each, not negative"
@@ -12,12 +12,16 @@ model Thrusters "A set of thrusters, and the propellant that they use"
   Units.Mass propellant(start = 0, fixed = true, stateSelect = StateSelect.always) "Propellant used so far";
 protected
   constant Units.Acceleration standardGravity = 9.80665 "Turns specific impulse into exhaust speed";
+  Real unitDirection[n, 3] "Unit direction of each one's force";
   Units.Torque moment[n, 3] "Torque of each thruster about the origin";
 equation
   for i in 1:n loop
-    moment[i, :] = cross(position[i, :], direction[i, :])*thrust[i];
+    assert(direction[i, :]*direction[i, :] > 0, "a thruster's direction must not be zero");
+    assert(thrust[i] >= 0, "a thruster's thrust must not be negative: it can only push");
+    unitDirection[i, :] = direction[i, :]/sqrt(direction[i, :]*direction[i, :]);
+    moment[i, :] = cross(position[i, :], unitDirection[i, :])*thrust[i];
   end for;
-  frame_a.f = -thrust*direction;
+  frame_a.f = -thrust*unitDirection;
   frame_a.t = -ones(n)*moment;
   der(propellant) = sum(thrust)/(standardGravity*specificImpulse);
   annotation(

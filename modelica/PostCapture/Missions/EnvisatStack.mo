@@ -1,5 +1,6 @@
 within PostCapture.Missions;
 model EnvisatStack "A chaser that holds Envisat with an elastic arm; each has a flexible solar panel"
+  extends Interfaces.PartialMission;
   parameter Boolean rigid = false "Whether every hinge is locked" annotation(Evaluate = true);
   parameter Real qStart[4] = {0.233, 0.332, 0.084, 0.910} "Initial attitude; it is normalised";
   parameter Units.AngularVelocity wStart[3] = {0, 0, 0} "Initial angular velocity, in B";
@@ -272,7 +273,8 @@ equation
     Documentation(info = "<html>
 <p>The post-capture stack of D. Degavi, <em>States and parameters estimation in the post-capture
 scenario of a spacecraft with flexible manipulator</em> (2022). B is the frame at the chaser's centre,
-and E the one at the centre of Envisat's launch adapter. No gravity gradient or drag acts.</p>
+and E the one at the centre of Envisat's launch adapter. With <code>orbit = true</code> the gravity
+gradient acts on every body.</p>
 <p>There are 45 states: quaternion, angular velocity, and the angle and rate of 19 hinges. The target's
 mass, centre of gravity and inertia are inputs, so that a filter can change them between steps and
 differentiate with respect to them.</p>

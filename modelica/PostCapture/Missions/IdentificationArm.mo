@@ -1,5 +1,6 @@
 within PostCapture.Missions;
 model IdentificationArm "Free-floating base and an arm that follows a Fourier trajectory"
+  extends Interfaces.PartialMission;
   parameter Integer n(min = 1) = 2 "Number of joints";
   parameter Units.Mass baseMass = 200 "Mass of the base" annotation(Evaluate = true);
   parameter Units.Inertia baseInertia[6] = Functions.boxInertia(baseMass, baseSize)

@@ -1,6 +1,7 @@
 within PostCapture.Missions;
 model ServicingRobot "A free-flying base with a torque-controlled arm whose tip can be pushed"
   extends Interfaces.PartialRobot(n = 7, jointAngleStart = {0, 30, 0, -60, 0, 45, 0}*atan(1.0)/45);
+  extends Interfaces.PartialMission;
   parameter Units.Mass baseMass(min = 0) = 150 "Mass of the base" annotation(Evaluate = true);
   parameter Units.Inertia baseInertia[6] = {21.8, 15.0, 18.88, 0, 0, 0} "Its inertia (xx, yy, zz, xy, xz, yz)"
     annotation(Evaluate = true);

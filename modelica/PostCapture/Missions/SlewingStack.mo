@@ -1,5 +1,6 @@
 within PostCapture.Missions;
 model SlewingStack "One rigid body with wheels, thrusters and an accelerometer"
+  extends Interfaces.PartialMission;
   parameter Units.Length accelerometer[3] = {0, 0, 0} "The accelerometer's place, from the datum"
     annotation(Evaluate = true);
 

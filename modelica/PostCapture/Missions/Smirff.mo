@@ -1,6 +1,7 @@
 within PostCapture.Missions;
 model Smirff "SMIRFF: a free-flying cube with two 5-joint arms, reaction wheels and 12 thrusters"
   extends Interfaces.PartialRobot(final n = 10);
+  extends Interfaces.PartialMission;
   parameter Units.Mass baseMass(min = 0) = 4.23 "Mass of the base, before any propellant is used";
   parameter Units.Inertia baseInertia[6] = {0.1551, 0.1689, 0.1549, 0, 0, 0} "Its inertia (xx, yy, zz, xy, xz, yz)";
   parameter Units.Mass linkMass[5](each min = 0) = {0.3, 0.132358, 0.188438, 0.197906, 0.133408} "Mass of the gear and of each link"
