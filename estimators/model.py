@@ -16,7 +16,8 @@ class Model(Protocol):
     """A system dx/dt = f(t, x, u, p), y = h(t, x, u, p), held at one operating point.
 
     x are the n states, u the known inputs, p the k quantities to estimate and y the m outputs.
-    Returned arrays belong to the caller.
+    Returned arrays belong to the caller. A model whose start values depend on p also has
+    `start_state(parameters)`, which returns them and their derivatives by p, shape (n, k).
     """
 
     @property

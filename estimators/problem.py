@@ -156,6 +156,11 @@ class Problem:
         """The parameters that the model must have, in this order."""
         return tuple(name for parameter in self.parameters for name in self.sets(parameter))
 
+    def model_values(self, values: Mapping[str, float]) -> Array:
+        """Return the model's parameters, given some of ours. The others are at their guesses."""
+        found = ((values.get(one.name, one.value), self.sets(one)) for one in self.parameters)
+        return np.array([value * ratio for value, ratios in found for ratio in ratios.values()])
+
     def sets(self, parameter: Parameter) -> Mapping[str, float]:
         """Return the model's parameters that follow this one, and their ratios to it."""
         is_own = not (parameter.scales or parameter.multiplies or self.error_of(parameter))

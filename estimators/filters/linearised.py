@@ -1,6 +1,8 @@
 """Propagates an error through the model with its Jacobians, as extended Kalman filters do."""
 
 import math
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,16 @@ from estimators.filters.sensors import Prediction
 from estimators.filters.system import System
 from estimators.filters.uncertainty import CovarianceFactor, DivergenceError
 from estimators.model import Array
+from postcapture.errors import PostcaptureError
+
+# Sigmas a step. A smooth model's second-order term is far below the first-order one, which is at
+# most about one; and at the largest weight, 4, a term of this size doubles a variance each step.
+_SUSPICIOUS = 0.25
+
+
+class _Probe(NamedTuple):
+    where: tuple[float, Array, Array, Array]  # the time, the point, the inputs and the error
+    rate: Array
 
 
 class LinearisedPropagator:
@@ -37,6 +49,10 @@ class LinearisedPropagator:
         """Linearise afresh, because the inputs changed or the estimate moved far."""
         self._jacobian = None
         self._model_is_here = False
+        if self._second_order is not None:
+            # A new input can wake a parameter that is still wide, and the very next update would
+            # take its whole second-order term for information.
+            self._second_order.probe_next_step()
 
     def start_step(self, period: float) -> None:
         """Begin the time between two rows, which `predict` may cover in several calls."""
@@ -49,9 +65,10 @@ class LinearisedPropagator:
     ) -> Array:
         """Return the point after a step, and propagate the error there."""
         system = self._system
-        neglected = None
+        probe = None
         if self._is_new_step and self._second_order is not None and self._second_order.is_due():
-            neglected = self._second_order.of_dynamics(time, point, inputs, error.factor)
+            where = time, point, inputs, self._second_order.typical_error(error.factor)
+            probe = _Probe(where, self._second_order.of_dynamics(*where))
             self._model_is_here = False
         if not self._model_is_here:
             system.move_to(time, point, inputs)
@@ -72,25 +89,36 @@ class LinearisedPropagator:
             if noise.size:
                 error.add_noise(self._error_state.project(point, noise))
             start = end
-        if neglected is not None:
-            self._add_neglected(neglected, start, self._period, point, error)
         self._jacobian, self._model_is_here = start, True
+        if probe is not None:
+            self._add_neglected(probe, start[:, : self._states], point, error)
         return point
 
     def _add_neglected(
-        self, rate: Array, jacobian: Array, duration: float, point: Array, error: CovarianceFactor
+        self, probe: _Probe, dynamics: Array, point: Array, error: CovarianceFactor
     ) -> None:
-        """Add the noise that stands for an error `rate` in dx/dt."""
+        """Add the noise that stands for the probed error in dx/dt."""
         assert self._second_order is not None
-        states, driven = self._system.states, np.column_stack((jacobian[:, : self._states], rate))
-        effect = np.zeros((self._system.size, 1))
-        effect[states] = self._probe_discretiser.transition(driven, driven, duration)[:, -1:]
-        effect = self._error_state.project(point, effect)
-        changes = self._error_state.lift(point, np.hstack((effect, error.factor)))[states]
-        if weight := self._second_order.weight(
-            changes[:, 0], np.linalg.norm(changes[:, 1:], axis=1)
-        ):
-            error.add_noise(weight * effect)
+        states, error_state = self._system.states, self._error_state
+        sigmas = np.linalg.norm(error_state.lift(point, error.factor)[states], axis=1)
+
+        def effect_of(rate: Array) -> tuple[Array, Array]:
+            driven, effect = np.column_stack((dynamics, rate)), np.zeros((self._system.size, 1))
+            transition = self._probe_discretiser.transition(driven, driven, self._period)
+            effect[states] = transition[:, -1:]
+            return error_state.lift(point, error_state.project(point, effect)), transition[:, :-1]
+
+        effect, transition = effect_of(probe.rate)
+        if (np.abs(effect[states, 0]) > _SUSPICIOUS * sigmas)[sigmas > 0].any():
+            # At a kink the term grows with the error, not with its square, so scaling up a small
+            # probe overstates it. The noise would then feed on itself.
+            self._model_is_here = False
+            with suppress(PostcaptureError):  # A whole sigma may leave the model's range.
+                whole = self._second_order.of_dynamics(*probe.where, 1.0)
+                is_less = (np.abs(whole) < np.abs(probe.rate)) & whole.any()
+                effect = effect_of(np.where(is_less, whole, probe.rate))[0]
+        if weight := self._second_order.weight(effect[states, 0], sigmas, transition):
+            error.add_noise(weight * error_state.project(point, effect))
 
     def refine(
         self, time: float, point: Array, inputs: Array, prediction: Prediction, errors: Array
@@ -99,7 +127,6 @@ class LinearisedPropagator:
         self.relinearise()
         if self._second_order is None:
             return prediction
-        self._second_order.probe_next_step()
         second_order = np.zeros((len(prediction.value), errors.shape[1]))
         terms = self._second_order.of_outputs(time, point, inputs, errors)
         second_order[: len(terms)] = terms

@@ -45,33 +45,42 @@ class SecondOrderTerms:
         """Probe at the next step."""
         self._interval, self._wait = 1, 0
 
-    def of_dynamics(self, time: float, point: Array, inputs: Array, factor: Array) -> Array:
-        """Return the second-order term of dx/dt for one typical error."""
-        error = _typical_error(factor, self._directions.standard_normal(len(factor)))
-        return self._second_differences(
-            self._system.model.derivatives, time, point, inputs, [error]
-        )[:, 0]
+    def typical_error(self, factor: Array) -> Array:
+        """Return the next of a sequence of errors whose entries are one sigma."""
+        return _typical_error(factor, self._directions.standard_normal(len(factor)))
+
+    def of_dynamics(
+        self, time: float, point: Array, inputs: Array, error: Array, probe: float = _PROBE
+    ) -> Array:
+        """Return the second-order term of dx/dt for an error, from a fraction of that error."""
+        derivatives = self._system.model.derivatives
+        return self._second_differences(derivatives, time, point, inputs, [error], probe)[:, 0]
 
     def of_outputs(self, time: float, point: Array, inputs: Array, errors: Array) -> Array:
         """Return a factor of the noise that the outputs' second-order terms amount to."""
         terms = self._second_differences(
-            self._system.model.outputs, time, point, inputs, list(errors.T)
+            self._system.model.outputs, time, point, inputs, list(errors.T), _PROBE
         )
         return _OUTPUT_MARGIN * terms
 
-    def weight(self, effect: Array, sigmas: Array) -> float:
+    def weight(self, effect: Array, sigmas: Array, transition: Array) -> float:
         """Plan the next probe; return the multiple of one step's `effect` that covers the wait.
 
         An effect e that persists for N steps adds up to N e, as does white noise of the variance
-        N e^2 a step. One probe stands for m steps, so it adds the variance m N e^2.
+        N e^2 a step. Where the `transition` leaves only r of it each step, it adds up to
+        e / (1 - r), and N is (1 + r) / (1 - r). One probe stands for m steps, so it adds m N e^2.
         """
-        uncertain = sigmas > 0
-        ratios = np.minimum(np.abs(effect[uncertain]), sigmas[uncertain]) / sigmas[uncertain]
-        size = float(ratios.mean()) if ratios.size else float(effect.any())
+        size = relative_size(effect, sigmas)
         longest = min(2 * self._interval, _LONGEST_INTERVAL)
         self._interval = self._wait = max(int(min(_TOLERATED / (size + TINY), longest)), 1)
-        weight = math.sqrt(self._interval * _PERSISTENCE)
-        return weight if weight * size > _NEGLIGIBLE else 0.0
+        if math.sqrt(self._interval * _PERSISTENCE) * size <= _NEGLIGIBLE:
+            return 0.0
+        later, scales = effect, 1 / np.hypot(sigmas, effect + TINY)
+        for _ in range(_PERSISTENCE):
+            later = transition.dot(later)
+        left = math.hypot(*(later * scales)) / (math.hypot(*(effect * scales)) + TINY)
+        left = min(left, 1.0) ** (1 / _PERSISTENCE)
+        return math.sqrt(self._interval * min(_PERSISTENCE, (1 + left) / (1 - left + TINY)))
 
     def _second_differences(
         self,
@@ -80,6 +89,7 @@ class SecondOrderTerms:
         point: Array,
         inputs: Array,
         errors: list[Array],
+        probe: float,
     ) -> Array:
         system = self._system
 
@@ -90,10 +100,17 @@ class SecondOrderTerms:
         centre = evaluate(point)
         terms = np.zeros((len(centre), len(errors)))
         for column, error in enumerate(errors):
-            sides = [self._error_state.retract(point, side * error) for side in (_PROBE, -_PROBE)]
+            sides = [self._error_state.retract(point, side * error) for side in (probe, -probe)]
             if all(self._feasible.contains(side[system.parameters]) for side in sides):
                 terms[:, column] = evaluate(sides[0]) + evaluate(sides[1]) - 2 * centre
-        return np.where(np.isfinite(terms), terms, 0) / (2 * _PROBE**2)
+        return np.where(np.isfinite(terms), terms, 0) / (2 * probe**2)
+
+
+def relative_size(effect: Array, sigmas: Array) -> float:
+    """Return the mean size of an effect on the states, in their sigmas, each counted up to one."""
+    uncertain = sigmas > 0
+    ratios = np.minimum(np.abs(effect[uncertain]), sigmas[uncertain]) / sigmas[uncertain]
+    return float(ratios.mean()) if ratios.size else float(effect.any())
 
 
 def _typical_error(factor: Array, draw: Array) -> Array:

@@ -37,26 +37,22 @@ def pulse_response(
     hold: int,
 ) -> PulseResponse:
     """Linearise at `start`, with the parameters at their guesses. `timing` is evenly spaced."""
-    step, guesses = float(timing[1] - timing[0]), {p.name: p for p in problem.parameters}
-    parameters = np.array([guesses[name].value for name in model.parameter_names])
+    step = float(timing[1] - timing[0])
     measured = [model.output_names.index(name) for name in problem.measured_outputs]
     noise = np.concatenate([_output_sigmas(sensor) for sensor in problem.sensors])
 
     def response(values: Array) -> Array:
         return _unit_pulse(model, start, values, list(inputs), step, len(timing), hold)
 
-    nominal, sensitivities = response(parameters), []
+    nominal, sensitivities = response(problem.model_values({})), []
     for parameter in problem.parameters:
         if parameter.scales:
             scaled = [model.input_names[index] in parameter.scales for index in inputs]
             change = nominal * scaled * parameter.sigma
         else:
-            perturbation = (
-                _STEP * parameter.sigma * (np.array(model.parameter_names) == parameter.name)
-            )
-            change = (response(parameters + perturbation) - response(parameters - perturbation)) / (
-                2 * _STEP
-            )
+            sides = (parameter.value + side * parameter.sigma for side in (_STEP, -_STEP))
+            ahead, behind = (response(problem.model_values({parameter.name: v})) for v in sides)
+            change = (ahead - behind) / (2 * _STEP)
         sensitivities.append(change[:, measured] / noise[:, None])
     rows = [model.output_names.index(name) for name in watched]
     return PulseResponse(np.stack(sensitivities, axis=1), nominal[:, rows], step, hold)

@@ -97,7 +97,7 @@ class PulseJudge:
                 p.name: float(np.clip(p.value + reach * p.sigma, p.lower, p.upper))
                 for p in self._problem.parameters
             }
-            parameters = np.array([values[name] for name in model.parameter_names])
+            parameters = self._problem.model_values(values)
             factors = np.ones(inputs.shape[1])
             for p in self._problem.parameters:
                 factors[np.isin(model.input_names, p.scales)] *= values[p.name]
