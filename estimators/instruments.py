@@ -49,6 +49,24 @@ class _Instrument:
                 values[...] = given
         return errors
 
+    def errors(self) -> dict[str, float]:
+        """Return the known value of every error by its name."""
+        return {name: value for kind in self.by_kind().values() for name, value in kind.items()}
+
+    def by_kind(self) -> dict[str, dict[str, float]]:
+        """Return the same, grouped by the kind of error."""
+        named = {}
+        for kind, values in self.known().items():
+            if kind in ("scale", "offset", "lag"):
+                names = [f"{channel}.{kind.replace('lag', 'delay')}" for channel in self.channels]
+            else:
+                indices = (
+                    ",".join(str(i + 1) for i in index) for index in np.ndindex(values.shape)
+                )
+                names = [f"{self.name}.{kind}[{index}]".removesuffix("[]") for index in indices]
+            named[kind] = dict(zip(names, values.ravel().tolist(), strict=True))
+        return named
+
     @property
     def is_ideal(self) -> bool:
         """Whether every known error is that of a perfect instrument."""
@@ -78,13 +96,19 @@ class _Instrument:
         for kind in kinds:
             if (given := getattr(self, kind)) is None:
                 continue
-            require(kind in ideal, f"{label}: this kind of sensor has no {kind}.")
-            shape = ideal[kind].shape
-            is_for_all = np.ndim(given) == 0 and kind in ("scale", "offset")
-            require(
-                (is_for_all or np.shape(given) == shape) and np.isfinite(given).all(),
-                f"{label}: {kind} must be {' by '.join(map(str, shape)) or 1} finite number(s).",
-            )
+            require(kind in ideal, f"{label}: with these channels there is no {kind}.")
+            count = len(self.channels)
+            if kind == "matrix":
+                lengths = [np.size(row) for row in np.atleast_1d(np.array(given, object))]
+                require(lengths == [count] * count, f"matrix must be {count} rows of {count}.")
+            else:
+                _require_each(given, kind, count, may_be_one=kind != "misalignment")
+            require(np.isfinite(given).all(), f"{label}: {kind} must be finite.")
+
+
+def _require_each(given: Numbers, key: str, count: int, *, may_be_one: bool = True) -> None:
+    fits = np.shape(given) == (count,) or (may_be_one and np.ndim(given) == 0)
+    require(fits, f"{key} has {np.size(given)} entries, for {count} channel(s).")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +171,7 @@ class Sensor(_Instrument):
         require_spread(self.integration_time, f"{label}: integration_time")
         self._check_errors(label, ("misalignment", "scale", "matrix", "offset"))
         if self.mounting is not None:
-            require(count == 3, f"{label}: only a sensor of three axes has a mounting.")
+            require(count == 3, "mounting needs a sensor of three channels.")
             require_quaternion(self.mounting, f"{label}: the mounting")
 
     @property
@@ -196,11 +220,8 @@ class Actuator(_Instrument):
         require_spread(self.delay, f"{label}: delay")
         self._check_errors(label, ("scale", "matrix"))
         if self.level is not None:
-            level = np.atleast_1d(self.level)
-            require(
-                level.shape in ((1,), (len(self.inputs),)) and np.isfinite(level).all(),
-                f"{label}: give one finite level or {len(self.inputs)}.",
-            )
+            _require_each(self.level, "level", len(self.inputs))
+            require(np.isfinite(self.level).all(), f"{label}: level must be finite.")
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -208,12 +229,9 @@ class Actuator(_Instrument):
 
     def ideal(self) -> dict[str, Array]:
         count = len(self.inputs)
-        return {
-            "delay": np.zeros(()),
-            "lag": np.zeros(count),
-            "scale": np.ones(count),
-            "matrix": np.eye(count),
-        }
+        errors: dict[str, Array] = {"delay": np.zeros(()), "scale": np.ones(count)}
+        lags = {} if self.channels == (self.name,) else {"lag": np.zeros(count)}
+        return errors | {"matrix": np.eye(count)} | lags
 
 
 def require_quaternion(value: Sequence[float], what: str) -> None:

@@ -46,7 +46,7 @@ class Actuators:
         delays = np.zeros(self._count)
         for inputs, calibration in self._units:
             errors = calibration.at(parameters)
-            delays[inputs] = errors["delay"] + errors["lag"]
+            delays[inputs] = errors["delay"] + errors.get("lag", 0)
         return delays
 
     def applied(self, commands: Array, parameters: Array, *, without: int | None = None) -> Array:

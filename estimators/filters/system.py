@@ -13,6 +13,8 @@ from estimators.model import Array, Model, Places
 from estimators.problem import Problem
 from postcapture.errors import PostcaptureError
 
+_INSTANT = 1e-6  # s; a forward difference over it is good to 0.1% up to 300 Hz
+
 
 class System:
     """Evaluates the model at a point [parameters, states, biases] and holds the noise model."""
@@ -58,6 +60,7 @@ class System:
         self._walks = np.zeros(self.size)
         self._walks[self.parameters] = [parameter.random_walk for parameter in problem.parameters]
         self._drift_duration = math.nan
+        self._time_matters: bool | None = None
 
     def _lay_out_predictions(self) -> None:
         """Find the rows of a `Prediction`.
@@ -130,7 +133,7 @@ class System:
 
     def move_to(self, time: float, point: Array, inputs: Array) -> None:
         """Put the model at an operating point. `inputs` are the commands that act there."""
-        self._point, self._inputs = point, inputs
+        self._time, self._point, self._inputs = time, point, inputs
         applied = inputs if self.actuators.is_ideal else self.actuators.applied(inputs, point)
         self.model.set_point(time, point[self.states], applied, self._model_parameters(point))
 
@@ -139,7 +142,7 @@ class System:
         point = self._point.copy()
         point[self.states] = self.model.step(duration)
         point[self.biases] *= self.drift(duration)[0]
-        self._point = point
+        self._time, self._point = self._time + duration, point
         return point
 
     def state_jacobian(self) -> Array:
@@ -151,8 +154,22 @@ class System:
         return self._widened(self.model.output_jacobian(), slice(len(self._start), None))
 
     def output_rates(self, jacobian: Array) -> Array:
-        """Return dy/dt through the states, given the outputs' Jacobian."""
-        return np.asarray(jacobian[:, : len(self._start)].dot(self.model.derivatives()))
+        """Return dy/dt, given the outputs' Jacobian."""
+        rates: Array = jacobian[:, : len(self._start)].dot(self.model.derivatives())
+        if self._time_matters is None:
+            # Two instants that are no multiples of a round period.
+            self._time_matters = any(self._by_time(lag).any() for lag in (0.0137, 1.31))
+        return rates + self._by_time(_INSTANT) if self._time_matters else rates
+
+    def _by_time(self, lag: float) -> Array:
+        """Return how fast the outputs change with time itself."""
+        time, now = self._time, self.model.outputs()
+        self.move_to(time + lag, self._point, self._inputs)
+        later = self.model.outputs()
+        self.move_to(time, self._point, self._inputs)
+        return np.asarray(
+            np.where(np.isclose(later, now, rtol=1e-14, atol=0), 0, later - now) / lag
+        )
 
     def _widened(self, jacobian: Array, rows: slice) -> Array:
         if self._are_own:

@@ -13,6 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="also save the results here")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
     parser.add_argument(
+        "--seed", type=int, metavar="N", help="take the truth that `run` draws for this seed"
+    )
+    parser.add_argument(
         "--backend",
         choices=("builtin", "openmodelica"),
         help="compile Modelica models with this back end instead of the scenario's",
@@ -29,5 +32,6 @@ def run(arguments: argparse.Namespace) -> int:
             backend=arguments.backend,
             overwrite=arguments.overwrite,
             progress=progress,
+            seed=arguments.seed,
         )
     return conclude(result)

@@ -1,7 +1,7 @@
 """The Cramer-Rao bound of a scenario's parameters."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from estimators.diagnostics.summary import UNOBSERVED
 from estimators.problem import Problem
 from pysim.kinds.estimation.estimator import EstimatorSetup
 from pysim.kinds.estimation.experiment import Experiment, resolve
+from pysim.kinds.estimation.plant import Plant
 from pysim.kinds.estimation.schema import EstimationScenario
 from pysim.kinds.running import Folder, finished, with_options
 from pysim.results.folder import check_folder
@@ -19,6 +20,7 @@ from pysim.results.partial import Progress
 from pysim.results.plots import Axes, Plot, Series, labelled
 from pysim.results.result import Result
 from pysim.results.verdict import Quantity
+from pysim.scenario.dispersions import dispersed
 from pysim.scenario.files import DEFAULT_SCENARIO, ScenarioLike
 from pysim.scenario.validation import ScenarioError, blaming
 
@@ -32,14 +34,16 @@ def bound(
     backend: str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    seed: int | None = None,
 ) -> Result:
     """Return the least error that any estimator can reach on each parameter of a scenario.
 
     `summary["parameters"][name]` has `bound`, from the measurements alone (None if they cannot
     determine it), and `bound_with_prior`. The bound is taken along the plant's own motion, with
-    nothing dispersed. The other arguments are those of `run`.
+    nothing dispersed, or with the truth that `run` draws for a `seed`. The other arguments are
+    those of `run`.
     """
-    chosen = with_options(scenario, backend=backend)
+    chosen = with_options(scenario, seed=seed, backend=backend)
     if not isinstance(chosen, EstimationScenario):
         raise ScenarioError(
             f"{chosen.origin}: a bound needs a scenario of kind 'estimation', not '{chosen.kind}'"
@@ -50,35 +54,55 @@ def bound(
         )
     if out is not None:
         check_folder(out, overwrite=overwrite)
-    experiment = resolve(chosen)
+    experiment = resolve(chosen if seed is None else dispersed(chosen, seed)[0])
     with threadpool_limits(1, user_api="blas"):
         result = _result(experiment.estimator, _analyse(experiment, progress))
-    return finished(result, chosen, {}, title=chosen.origin, out=out, overwrite=overwrite)
+    record = {"seed": seed}
+    return finished(result, chosen, record, title=chosen.origin, out=out, overwrite=overwrite)
 
 
 def _analyse(experiment: Experiment, progress: Progress | None) -> Bound:
     setup, plant, timeline = experiment.estimator, experiment.plant, experiment.timeline
-    inputs = timeline.commands * list(plant.factors.values())
     with blaming(setup.place), setup.open_model(plant.model) as model:
         truth = dict(zip(model.parameter_names, model.initial_parameters().tolist(), strict=True))
         return cramer_rao_bound(
             model,
-            _at_the_truth(setup.problem, truth),
+            _at_the_truth(setup.problem, plant, truth),
             timeline.time,
-            inputs,
+            timeline.commands,
             sampled=timeline.sampled,
             progress=progress,
         )
 
 
-def _at_the_truth(problem: Problem, truth: dict[str, float]) -> Problem:
-    """Replace every first guess by the plant's own value. The inputs are the true ones already."""
-    parameters = [
-        replace(parameter, value=truth.get(parameter.name, 1.0), lower=-math.inf, upper=math.inf)
-        for parameter in problem.parameters
-    ]
-    attitude = problem.attitude and replace(problem.attitude, value=None)
-    return replace(problem, parameters=parameters, attitude=attitude, state_values={}, inertias=())
+def _at_the_truth(problem: Problem, plant: Plant, values: Mapping[str, float]) -> Problem:
+    """Replace every first guess and every known error by the plant's own. A factor is then 1."""
+    parameters = []
+    for one in problem.parameters:
+        value = values.get(one.name, plant.errors.get(one.name, 1.0))
+        parameters.append(
+            replace(
+                one,
+                value=value,
+                sigma=one.sigma * (value / one.value if one.logarithmic else 1),
+                lower=-math.inf,
+                upper=math.inf,
+                multiplies={name: values[name] for name in one.multiplies},
+            )
+        )
+    true = (plant.sensors[one.name].assumed(one.name, one.outputs, 1.0) for one in problem.sensors)
+    return replace(
+        problem,
+        sensors=[
+            replace(sensor, sigma=told.sigma, integration_time=told.integration_time)
+            for sensor, told in zip(true, problem.sensors, strict=True)
+        ],
+        actuators=[plant.actuators[name].assumed(name, on) for name, on in plant.inputs.items()],
+        parameters=parameters,
+        attitude=problem.attitude and replace(problem.attitude, value=None),
+        state_values={},
+        inertias=(),
+    )
 
 
 def _result(setup: EstimatorSetup, found: Bound) -> Result:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Self
 
+from estimators import Actuator
 from fmus.description import Fmu
-from fmus.names import element_names
-from pysim.cosim.calibration import per_channel, square_matrix
+from pysim.cosim.calibration import per_channel
 from pysim.scenario.schema import Matrix, NonNegative, Numbers, Positive, Section
 
 
@@ -24,17 +24,9 @@ class ActuatorSpec(Section):
         """Lay the keys that `other` gives over these."""
         return self.model_copy(update=other.model_dump(exclude_none=True))
 
-    def errors(self, name: str, inputs: Sequence[str]) -> dict[str, float]:
-        """Return every error by its scalar name. `inputs` are the scalars of the input `name`."""
-        size = len(inputs)
-        names = [
-            f"{name}.delay",
-            *element_names(f"{name}.matrix", (size, size)),
-            *(f"{scalar}.scale" for scalar in inputs),
-        ]
-        matrix, scale = square_matrix(self.matrix, size), per_channel("scale", self.scale, size, 1)
-        values = [self.delay or 0.0, *matrix.ravel().tolist(), *scale.tolist()]
-        return dict(zip(names, values, strict=True))
+    def assumed(self, name: str, inputs: Sequence[str]) -> Actuator:
+        """Describe it to an estimator. `inputs` are the scalars of the input `name`."""
+        return Actuator(name=name, inputs=inputs, **self.model_dump(exclude_none=True))
 
     def levels(self, inputs: Sequence[str]) -> dict[str, float]:
         """Return the level of each scalar input, if the commands are on-times."""

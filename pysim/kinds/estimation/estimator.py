@@ -1,20 +1,20 @@
 """The estimator's side of a scenario. Nothing here reads `[plant]`, which holds the truth."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from estimators import Estimator, create_estimator, needs_model
-from estimators.problem import Attitude, Gate, Parameter, Problem, Sensor
+from estimators.problem import Attitude, Gate, Problem, Sensor
 from fmus.description import Fmu, read_fmu
-from pysim.kinds.estimation.schema import EstimatorSpec, ParameterSpec
+from pysim.kinds.estimation.actuators import ActuatorSpec
+from pysim.kinds.estimation.schema import EstimatorSpec
 from pysim.kinds.estimation.sensors import PORTS, SensorSpec
+from pysim.kinds.estimation.unknowns import unknowns
 from pysim.kinds.estimation.variables import input_scalars, per_element, scalars
 from pysim.scenario.models import ModelSpec, PreparedModel, prepare_model
-from pysim.scenario.ranges import check_ranges
 from pysim.scenario.schema import Numbers
 from pysim.scenario.validation import ScenarioError, blaming
 
@@ -73,20 +73,16 @@ def estimator_setup(
     spec: EstimatorSpec,
     known_model: ModelSpec,
     sensor_specs: Mapping[str, SensorSpec],
-    inputs: Sequence[str],
+    actuator_specs: Mapping[str, ActuatorSpec],
     *,
     periods: Mapping[str, float],
-    calibration: Mapping[str, float],
-    levels: Mapping[str, float],
     on_log: bool,
     backend: str,
     origin: str,
 ) -> EstimatorSetup:
-    """Build the estimator's model and problem; `inputs` names the inputs that it is told.
+    """Build the estimator's model and problem. It is told the inputs that have an actuator.
 
     `periods` is the time between each sensor's samples, unless the sensor states its own.
-    `calibration` holds the known errors of sensors and actuators that are not ideal, and `levels`
-    the scalar inputs whose commands are on-times.
     """
     has_own_model = spec.model.model_dump(exclude_defaults=True)
     model = prepare_model(
@@ -95,8 +91,13 @@ def estimator_setup(
         place="estimator.model" if has_own_model else "model",
     )
     fmu = read_fmu(model.fmu)
-    with blaming("manoeuvre"):
-        known = tuple(scalar for name in inputs for scalar in input_scalars(fmu, name))
+    actuators = []
+    for name, actuator in actuator_specs.items():
+        with blaming("manoeuvre"):
+            group = input_scalars(fmu, name)
+        with blaming(f"actuators.{name}"):
+            actuators.append(actuator.assumed(name, group))
+    known = tuple(name for actuator in actuators for name in actuator.inputs)
     for name in set(known) & model.values.keys():
         raise ScenarioError(
             f"estimator: '{name}' is a known input, so the estimator's model takes no value or "
@@ -105,7 +106,9 @@ def estimator_setup(
     for name in sensor_specs.keys() & {name.partition("[")[0] for name in known}:
         raise ScenarioError(f"sensors: '{name}' is already the name of an input")
     sensors = list(_sensors(sensor_specs, spec.sensor_sigmas, fmu, periods))
-    parameters, inertias = _parameters(spec, fmu, model.values, known)
+    parameters, inertias = unknowns(
+        spec.parameters, fmu, model.values, known, [*sensors, *actuators]
+    )
     with blaming("estimator.attitude"):
         attitude = _attitude(spec, fmu, sensors, on_log)
     with blaming("estimator.outputs"):
@@ -128,6 +131,7 @@ def estimator_setup(
             if gated
             else None,
             max_step=spec.max_step,
+            actuators=actuators,
         )
     unique, place = tuple(dict.fromkeys(outputs)), f"{origin}: estimator"
     return EstimatorSetup(spec.name, problem, model, known, unique, (*spec.sensor_sigmas,), place)
@@ -161,57 +165,6 @@ def _attitude(
         value=None if from_measurement else spec.attitude.guess,
         sigma=spec.attitude.sigma,
     )
-
-
-def _parameters(
-    spec: EstimatorSpec, fmu: Fmu, values: Mapping[str, Any], known: Sequence[str]
-) -> tuple[list[Parameter], list[list[str]]]:
-    parameters: list[Parameter] = []
-    inertias = []
-    for name, unknown in spec.parameters.items():
-        with blaming(f"estimator.parameters.{name}"):
-            if unknown.scales:
-                scaled = [item for key in unknown.scales for item in input_scalars(fmu, key)]
-                elements = _elements(unknown, [name], [1.0], scaled)
-            else:
-                names = scalars(fmu, name, size=6 if unknown.physical_inertia else None)
-                if set(names) & set(known):
-                    raise ScenarioError("a known input cannot also be an unknown parameter")
-                own = [values.get(key, fmu.variables[key].start) for key in names]
-                elements = _elements(unknown, names, own, [])
-                with blaming("guess"):
-                    check_ranges(fmu, {element.name: element.value for element in elements})
-            parameters += elements
-            if unknown.physical_inertia:
-                inertias.append([element.name for element in elements])
-    return parameters, inertias
-
-
-def _elements(
-    spec: ParameterSpec, names: Sequence[str], own: list[Any], scaled: Sequence[str]
-) -> list[Parameter]:
-    count = len(names)
-    if spec.guess is None and None in own:
-        raise ScenarioError("needs a guess: the model declares no start value for it")
-    guess = per_element(own if spec.guess is None else spec.guess, count, "guess")
-    relative = [abs(value) * (spec.relative_sigma or 0) for value in guess]
-    sigma = per_element(relative if spec.sigma is None else spec.sigma, count, "sigma")
-    lower = per_element(-math.inf if spec.lower is None else spec.lower, count, "lower")
-    upper = per_element(math.inf if spec.upper is None else spec.upper, count, "upper")
-    walk = per_element(spec.random_walk, count, "random_walk")
-    return [
-        Parameter(
-            name=name,
-            value=guess[index],
-            sigma=sigma[index],
-            lower=lower[index],
-            upper=upper[index],
-            consider=spec.consider,
-            random_walk=walk[index],
-            scales=scaled,
-        )
-        for index, name in enumerate(names)
-    ]
 
 
 def _states(spec: EstimatorSpec, fmu: Fmu, key: str) -> dict[str, float]:

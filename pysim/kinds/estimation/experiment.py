@@ -4,15 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from fmus.description import Fmu, read_fmu
 from pysim.kinds.estimation.actuators import ActuatorSpec
 from pysim.kinds.estimation.estimator import EstimatorSetup, estimator_setup
 from pysim.kinds.estimation.plant import Plant, prepare_plant
 from pysim.kinds.estimation.schema import EstimationScenario, ObservedPlant
-from pysim.kinds.estimation.sensors import PORTS
 from pysim.kinds.estimation.timeline import Timeline, timeline
-from pysim.kinds.estimation.variables import input_scalars, scalars
-from pysim.scenario.models import prepare_model
 from pysim.scenario.validation import blaming
 
 
@@ -46,15 +42,12 @@ class Experiment:
     def estimator(self) -> EstimatorSetup:
         scenario = self.scenario
         with blaming(scenario.origin):
-            calibration, levels = self._known_actuators()
             return estimator_setup(
                 scenario.estimator,
                 scenario.model,
                 scenario.sensors,
-                self.inputs,
+                {name: scenario.actuators.get(name, ActuatorSpec()) for name in self.inputs},
                 periods=dict.fromkeys(scenario.sensors, scenario.step) | dict(self.periods),
-                calibration=calibration | self._known_sensors(),
-                levels=levels,
                 on_log=self.on_log,
                 backend=scenario.backend,
                 origin=scenario.origin,
@@ -66,44 +59,6 @@ class Experiment:
         manoeuvre = scenario.manoeuvre if isinstance(scenario, EstimationScenario) else {}
         with blaming(scenario.origin):
             return timeline(scenario.time, scenario.step, manoeuvre, scenario.sensors, fmu)
-
-    def _known_actuators(self) -> tuple[dict[str, float], dict[str, float]]:
-        """Return the known errors that are not ideal, and the levels of on-times."""
-        errors: dict[str, float] = {}
-        levels: dict[str, float] = {}
-        for name, spec in self.scenario.actuators.items():
-            if name in self.inputs:
-                fmu = self._known_fmu
-                with blaming(f"actuators.{name}"):
-                    group = input_scalars(fmu, name)
-                    errors |= _changed(spec.errors(name, group), ActuatorSpec().errors(name, group))
-                    levels |= spec.levels(group)
-        return errors, levels
-
-    def _known_sensors(self) -> dict[str, float]:
-        errors: dict[str, float] = {}
-        for name, spec in self.scenario.sensors.items():
-            if spec.is_ideal and spec.mounting is None:
-                continue
-            size = PORTS[spec.type][1]
-            if size is None:
-                fmu = self._known_fmu
-                with blaming(f"sensors.{name}.measures"):
-                    size = len(scalars(fmu, spec.measures))
-            with blaming(f"sensors.{name}"):
-                errors |= _changed(spec.errors(name, size), spec.ideal().errors(name, size))
-        return errors
-
-    @cached_property
-    def _known_fmu(self) -> Fmu:
-        """The estimator's model, for the sizes of its arrays."""
-        scenario = self.scenario
-        spec = scenario.model.overridden(scenario.estimator.model)
-        return read_fmu(prepare_model(spec, backend=scenario.backend).fmu)
-
-
-def _changed(errors: Mapping[str, float], ideal: Mapping[str, float]) -> dict[str, float]:
-    return {name: value for name, value in errors.items() if value != ideal[name]}
 
 
 def resolve(scenario: EstimationScenario, *, on_log: bool = False) -> Experiment:

@@ -132,7 +132,7 @@ def prepare_plant(
     for name, group in groups.items():
         known = actuators.get(name, ideal)
         with blaming(f"actuators.{name}"):
-            known_errors = known.errors(name, group)
+            known_errors = known.assumed(name, group).errors()
         known_scales |= {scalar: known_errors[f"{scalar}.scale"] for scalar in group}
         with blaming(f"plant.actuators.{name}"):
             true_actuators[name] = _true_actuator(
@@ -140,14 +140,14 @@ def prepare_plant(
                 truth.actuators.get(name, ideal),
                 [factors[scalar] for scalar in group],
             )
-            errors |= true_actuators[name].errors(name, group)
+            errors |= true_actuators[name].assumed(name, group).errors()
     for name, sensor in sensors.items():
         with blaming(f"sensors.{name}"):
-            size = len(scalars(fmu, sensor.measures, size=PORTS[sensor.type][1]))
+            outputs = scalars(fmu, sensor.measures, size=PORTS[sensor.type][1])
         with blaming(f"plant.sensors.{name}"):
             if name in truth.sensors:
                 true_sensors[name] = sensor.overridden(truth.sensors[name])
-            errors |= true_sensors[name].errors(name, size)
+            errors |= true_sensors[name].assumed(name, outputs, 1.0).errors()
     with blaming("plant.record"):
         recorded = (*fmu.inputs, *fmu.outputs, *scalars(fmu, truth.record))
     return Plant(model, fmu, groups, true_actuators, true_sensors, errors, known_scales, recorded)

@@ -1,7 +1,7 @@
 """The tables of an estimation scenario."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -14,7 +14,7 @@ from pysim.kinds.estimation.manoeuvre import Shape
 from pysim.kinds.estimation.sensors import Calibration, SensorSpec
 from pysim.logs import LogFormat
 from pysim.scenario.models import ModelSpec
-from pysim.scenario.schema import Names, NonNegative, Numbers, Positive, Scenario, Section
+from pysim.scenario.schema import Matrix, Names, NonNegative, Numbers, Positive, Scenario, Section
 
 MAX_STEPS = 2_000_000
 RESERVED_NAMES = (
@@ -55,11 +55,15 @@ class AttitudeSpec(Section):
 
 
 class ParameterSpec(Section):
-    """An unknown number or array. Without a `guess` it starts at the model's own value."""
+    """An unknown number or array. Without a `guess` it starts at the known value.
 
-    guess: Numbers | None = None
-    sigma: Positive | list[Positive] | None = None
+    With `log_sigma` it is log-normal, and that is the sigma of its logarithm.
+    """
+
+    guess: Numbers | Matrix | None = None
+    sigma: Positive | list[Positive] | list[list[Positive]] | None = None
     relative_sigma: Positive | None = None
+    log_sigma: Positive | None = None
     lower: Numbers | None = None
     upper: Numbers | None = None
     consider: bool = False
@@ -69,8 +73,8 @@ class ParameterSpec(Section):
 
     @model_validator(mode="after")
     def _one_sigma(self) -> Self:
-        if (self.sigma is None) == (self.relative_sigma is None):
-            raise ValueError("give either sigma or relative_sigma")
+        if [self.sigma, self.relative_sigma, self.log_sigma].count(None) != 2:
+            raise ValueError("give either sigma or relative_sigma, or log_sigma")
         return self
 
 
@@ -96,6 +100,21 @@ class EstimatorSpec(Section):
     gate_probability: Annotated[float, Field(ge=0, lt=1)] = 1e-6
     gate_patience: Annotated[int, Field(ge=1)] = 50
     max_step: Positive | None = None
+
+    @field_validator("parameters", "states", mode="before")
+    @classmethod
+    def _dotted_names(cls, tables: Any) -> Any:
+        """`gyro.delay = {...}` and `"gyro.delay" = {...}` differ in TOML, but not to a user."""
+        if not isinstance(tables, dict):
+            return tables
+        flat: dict[str, Any] = {}
+        for name, table in tables.items():
+            inner = table.values() if isinstance(table, dict) else ()
+            if inner and all(isinstance(item, dict) for item in inner):
+                flat |= {f"{name}.{key}": item for key, item in cls._dotted_names(table).items()}
+            else:
+                flat[name] = table
+        return flat
 
     @field_validator("name")
     @classmethod

@@ -10,9 +10,8 @@ from pydantic import Field, model_validator
 
 from estimators.problem import Bias, Sensor
 from estimators.quaternions import attitude_error
-from fmus.names import element_names
 from postcapture.errors import PostcaptureError
-from pysim.cosim.calibration import gain, per_channel, sensor_frame, square_matrix
+from pysim.cosim.calibration import sensor_frame
 from pysim.scenario.schema import Interval, Matrix, NonNegative, Numbers, Positive, Section, Vector3
 
 if TYPE_CHECKING:
@@ -69,15 +68,6 @@ class _Sensor(Placement):
         """The measured variables, as the scenario names them."""
         return [self.measures] if isinstance(self.measures, str) else self.measures
 
-    @property
-    def is_ideal(self) -> bool:
-        """Whether no error is given. A mounting is none."""
-        return not self.model_dump(include=_ERRORS, exclude_none=True)
-
-    def ideal(self) -> Self:
-        """Return this sensor without its errors."""
-        return self.model_copy(update=dict.fromkeys(_ERRORS & type(self).model_fields.keys()))
-
     def overridden(self, truth: Calibration) -> Self:
         """Lay the truth over what is known. Another mounting counts as a misalignment."""
         changes = truth.model_dump(exclude_none=True)
@@ -87,35 +77,15 @@ class _Sensor(Placement):
             changes["misalignment"] = turn.tolist()
         return self.model_copy(update=changes)
 
-    def errors(self, name: str, size: int) -> dict[str, float]:
-        """Return every error by its scalar name, for a sensor of `size` variables."""
-        errors = {f"{name}.delay": self.delay or 0.0}
-        if size == 3 or self.type == "star-tracker":
-            names = element_names(f"{name}.misalignment", [3])
-            errors.update(zip(names, self.misalignment or [0.0] * 3, strict=True))
-        return errors
+    def _described(self, name: str, outputs: Sequence[str], **noise: Any) -> Sensor:
+        errors = self.model_dump(include={*_ERRORS, "mounting"}, exclude_none=True)
+        return Sensor(name=name, outputs=outputs, **noise, **errors)
 
     def _options(self, step: float, seed: int) -> dict[str, Any]:
         # The block gives each sample once, as an estimator needs it. Only a log has repeats.
         shared = {*_Sensor.model_fields, *_ERRORS} - {"type", "measures", "period", "repeats"}
         options = self.model_dump(include=shared, exclude_none=True)
         return {"period": self.period or step, "seed": seed, **options}
-
-
-class _VectorSensor(_Sensor, Calibration):
-    def errors(self, name: str, size: int) -> dict[str, float]:
-        gain(size, mounting=self.mounting, misalignment=self.misalignment)  # refuses a wrong size
-        channels = element_names(name, [size])
-        names = [
-            *element_names(f"{name}.matrix", (size, size)),
-            *(f"{channel}.{key}" for key in ("scale", "offset") for channel in channels),
-        ]
-        values = [
-            *square_matrix(self.matrix, size).ravel().tolist(),
-            *per_channel("scale", self.scale, size, 1.0).tolist(),
-            *per_channel("offset", self.offset, size).tolist(),
-        ]
-        return super().errors(name, size) | dict(zip(names, values, strict=True))
 
 
 class StarTracker(_Sensor):
@@ -133,11 +103,11 @@ class StarTracker(_Sensor):
         return star_tracker(sigma=self.sigma, noise=self.noise, sign_flip=self.sign_flip, **options)
 
     def assumed(self, name: str, outputs: Sequence[str], step: float) -> Sensor:
-        kind: Literal["euler", "rotation"] = "euler" if self.noise == "euler" else "rotation"
-        return Sensor(name=name, outputs=outputs, sigma=self.sigma, kind=kind)
+        kind = "euler" if self.noise == "euler" else "rotation"
+        return self._described(name, outputs, sigma=self.sigma, kind=kind)
 
 
-class Gyro(_VectorSensor):
+class Gyro(_Sensor, Calibration):
     """Measures three rates, with an angle random walk in rad/sqrt(s) and a drifting bias.
 
     With `output = "increment"` a sample is the integral of that rate over the last period.
@@ -168,12 +138,15 @@ class Gyro(_VectorSensor):
         )
 
     def assumed(self, name: str, outputs: Sequence[str], step: float) -> Sensor:
-        sigma = np.divide(self.angle_random_walk, math.sqrt(self.period or step)).tolist()
-        bias = self.bias
-        return Sensor(name=name, outputs=outputs, sigma=sigma, bias=bias if bias.sigma else None)
+        period, bias = self.period or step, self.bias if self.bias_sigma else None
+        span = period if self.output == "increment" else 0.0
+        sigma = np.divide(self.angle_random_walk, math.sqrt(period)) * (span or 1)
+        return self._described(
+            name, outputs, sigma=sigma.tolist(), bias=bias, integration_time=span
+        )
 
 
-class WhiteNoise(_VectorSensor):
+class WhiteNoise(_Sensor, Calibration):
     """Measures any variables, with `sigma` per sample: one for all, or one for each."""
 
     type: Literal["white-noise"] = "white-noise"
@@ -185,7 +158,7 @@ class WhiteNoise(_VectorSensor):
         return white_noise_sensor(size, sigma=self.sigma, **self._options(step, seed))
 
     def assumed(self, name: str, outputs: Sequence[str], step: float) -> Sensor:
-        return Sensor(name=name, outputs=outputs, sigma=self.sigma)
+        return self._described(name, outputs, sigma=self.sigma)
 
 
 SensorSpec = Annotated[StarTracker | Gyro | WhiteNoise, Field(discriminator="type")]

@@ -217,9 +217,9 @@ def test_a_logarithmic_factor_on_a_models_parameter_is_found_far_from_its_guess(
     ("options", "message"),
     [
         ({"delay": -0.1}, "delay must be finite and at least 0"),
-        ({"matrix": [[1, 0], [0, 1]]}, "matrix must be 3 by 3"),
+        ({"matrix": [[1, 0], [0, 1]]}, "matrix must be 3 rows of 3"),
         ({"mounting": [0, 0, 0, 2]}, "not a unit quaternion"),
-        ({"outputs": ["a"], "misalignment": [0, 0, 0]}, "has no misalignment"),
+        ({"outputs": ["a"], "misalignment": [0, 0, 0]}, "there is no misalignment"),
     ],
 )
 def test_impossible_errors_are_refused(options, message):

@@ -9,7 +9,6 @@ from scipy.spatial.transform import Rotation
 from postcapture.errors import PostcaptureError
 from pysim.cosim.blocks import FmuBlock, Schedule
 from pysim.cosim.master import Master
-from pysim.kinds.estimation import experiment
 from pysim.kinds.estimation.experiment import resolve
 from pysim.kinds.registry import load_scenario
 from pysim.kinds.running import estimate, run
@@ -179,7 +178,7 @@ def test_on_times_are_signed_and_of_any_length(bench):
     assert_allclose(found["plant.p"], expected, atol=ACCURACY)
 
 
-def test_the_estimator_is_told_the_known_errors_and_the_plant_has_the_true_ones(bench, monkeypatch):
+def test_the_estimator_is_told_the_known_errors_and_the_plant_has_the_true_ones(bench):
     changes = {
         "sensors.gyro": GYRO | {"delay": 0.02, "scale": [1, 1.5, 1], "mounting": MOUNTING},
         "sensors.ruler.offset": 0.1,
@@ -188,13 +187,38 @@ def test_the_estimator_is_told_the_known_errors_and_the_plant_has_the_true_ones(
         "plant.actuators.thrust": {"level": 5, "delay": 0.01},
     }
     parts = resolve(bench.changed(changes))
-    monkeypatch.setattr(experiment, "estimator_setup", lambda *_, **told: told)
+    problem = parts.estimator.problem
+    told = {k: v for one in (*problem.sensors, *problem.actuators) for k, v in one.errors().items()}
     known = {"gyro[2].scale": 1.5, "ruler[1].offset": 0.1, "force.matrix[1,2]": 0.1}
-    assert parts.estimator["calibration"] == known | {"gyro.delay": 0.02, "thrust.scale": 2}
-    assert parts.estimator["levels"] == {"thrust": 4}
+    assert told.items() >= (known | {"gyro.delay": 0.02, "thrust.scale": 2}).items()
+    assert (told["thrust.delay"], told["gyro.misalignment[3]"]) == (0, 0)
+    assert [actuator.level for actuator in problem.actuators] == [None, 4]
     true = known | {"gyro.delay": 0.03, "thrust.scale": 2.5, "thrust.delay": 0.01}
     true |= {"gyro.misalignment[3]": 0.03, "gyro.matrix[2,2]": 1, "force[2].scale": 1}
     assert {name: parts.plant.errors[name] for name in true} == pytest.approx(true)
+
+
+@pytest.mark.parametrize("output", ["rate", "increment"])
+@pytest.mark.parametrize("estimator", ["joint-ekf", "ukf"])
+def test_the_filter_finds_the_errors_that_the_plant_has(bench, estimator, output):
+    """The two sides share no code for this. The gyro's rates depend on time itself."""
+    unknown = ["gyro.delay", "gyro.misalignment", "gyro.offset", "thrust.delay", "thrust.scale"]
+    changes = {
+        "duration": 6,
+        "sensors.gyro": GYRO | {"angle_random_walk": 1e-3, "delay": 0.1, "output": output},
+        "sensors.impulse": {"type": "white-noise", "measures": "p", "sigma": 1e-3},
+        "actuators.thrust": {"level": 4, "delay": 0.03},
+        "manoeuvre.thrust": [pulse(0.5, 0.033) | {"every": 0.7}],
+        "plant.sensors.gyro": {"delay": 0.113, "misalignment": [0.01, -0.02, 0.03], "offset": 0.01},
+        "plant.actuators": {"thrust": {"level": 4.1, "delay": 0.02}, "force": {"scale": [1, 1.02]}},
+        "estimator.parameters": {name: {"sigma": 0.02} for name in [*unknown, "force[2].scale"]},
+    }
+    summary = run(bench.changed(changes), estimator=estimator).summary
+    assert summary["consistent"], summary["warnings"]
+    found = summary["parameters"]
+    assert all(entry["within_3sigma"] for entry in found.values())
+    # The rate turns at 3 rad/s, so a turn of the gyro mimics a delay, and both priors bound it.
+    assert found["gyro.delay"]["sigma"] < 1.01 * 0.02 / np.hypot(1, 3)
 
 
 def test_a_repeated_sample_is_logged_but_counted_once(bench, tmp_path):
@@ -230,6 +254,7 @@ def test_shapes_that_cancel_are_no_negative_thrust(bench):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
+        ({"estimator.parameters": {"ruler.dely": {"sigma": 1}}}, "Did you mean 'ruler.delay'"),
         ({"sensors.ruler.delay": -0.1}, "sensors.ruler.delay: must be at least 0"),
         ({"sensors.ruler.scale": [1, 2]}, "sensors.ruler: scale has 2 entries, for 1"),
         ({"sensors.ruler.mounting": [0, 0, 0, 1]}, "sensors.ruler: mounting .* three channels"),
