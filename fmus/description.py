@@ -20,7 +20,7 @@ from postcapture.errors import PostcaptureError
 
 Interface = Literal["model_exchange", "co_simulation"]
 MAX_VARIABLES = 2_000_000
-_SETTABLE_STATES = (
+_OWN_CAPABILITIES = (
     "VendorAnnotations/Tool[@name='postcapture']/Capabilities[@settableStates='true']",
     "Annotations/Annotation[@type='org.postcapture']/Capabilities[@settableStates='true']",
 )
@@ -93,7 +93,16 @@ class Fmu:
             for name in _scalar_names([unknown.variable])
         }
         root = etree.parse(folder / DESCRIPTION, etree.XMLParser(resolve_entities=False))
-        self.settable_states = any(root.find(place) is not None for place in _SETTABLE_STATES)
+        own = {
+            name
+            for place in _OWN_CAPABILITIES
+            for element in root.iterfind(place)
+            for name, value in element.items()
+            if value == "true"
+        }
+        self.settable_states = "settableStates" in own
+        self.parameter_derivatives = "parameterDerivatives" in own
+        self.provides_jacobian = "providesJacobian" in own
         # FMI 3 spells this attribute in the plural, which FMPy does not read.
         for tag, record in [
             ("ModelExchange", self.xml.modelExchange),

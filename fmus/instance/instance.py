@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fmus.description import Fmu, FmuError, Interface, read_fmu
 from fmus.instance.access import prepare_reader, prepare_writer
-from fmus.instance.buffers import Array, Selection, share_columns
+from fmus.instance.buffers import Array, Selection, pointer, share_columns
 from fmus.instance.loading import Binary
 from fmus.instance.log import MessageLog
 from fmus.values import Values, scalar_values
@@ -21,6 +21,7 @@ Names = str | Iterable[str]
 _WARNING, _DISCARD, _FATAL = 1, 2, 4
 _STATUS_NAMES = {2: "Discard", 3: "Error", 4: "Fatal", 5: "Pending"}
 _FMI2_TERMINATED = 3
+_GET_JACOBIAN = "postcaptureGetJacobian"
 
 
 class Instance:
@@ -75,6 +76,18 @@ class Instance:
         values: Values | None = None,
     ) -> None:
         """Set start values, then initialise. Model exchange is left in event mode."""
+        self.enter_initialization(start_time=start_time, tolerance=tolerance, values=values)
+        self.bind("ExitInitializationMode")()
+        self._is_initialized = True
+
+    def enter_initialization(
+        self,
+        *,
+        start_time: float = 0.0,
+        tolerance: float | None = None,
+        values: Values | None = None,
+    ) -> None:
+        """Set start values, and stay in the mode in which the calculated ones follow them."""
         scalars = scalar_values(self.fmu, values or {})
         inputs = {n: v for n, v in scalars.items() if self.fmu.variables[n].causality == "input"}
         self._set_each({name: value for name, value in scalars.items() if name not in inputs})
@@ -88,8 +101,6 @@ class Instance:
             self.bind("SetupExperiment", *experiment)()
         self.bind("EnterInitializationMode", *(experiment if self.fmu.version == 3 else ()))()
         self._set_each(inputs)
-        self.bind("ExitInitializationMode")()
-        self._is_initialized = True
 
     def reset(self) -> None:
         """Return to the state just after instantiation."""
@@ -133,9 +144,12 @@ class Instance:
     ) -> Callable[[], Array]:
         """Prepare d(unknowns)/d(knowns), from directional derivatives, as a new array each time.
 
-        With a sparsity `pattern`, columns that have no row in common share a call.
+        With a sparsity `pattern`, columns that have no row in common share a call. An FMU
+        that provides whole Jacobians needs one call, and no pattern.
         """
         unknowns, knowns = self.fmu.expand(unknowns), self.fmu.expand(knowns)
+        if self.fmu.provides_jacobian and unknowns and knowns:
+            return self._whole_jacobian(unknowns, knowns)
         if pattern is None:
             pattern = np.ones((len(unknowns), len(knowns)), bool)
         groups = share_columns(pattern)
@@ -161,6 +175,19 @@ class Instance:
                 if (status := call()) > _WARNING:
                     self._fail("GetDirectionalDerivative", status)
             return products.take(source)
+
+        return evaluate
+
+    def _whole_jacobian(self, unknowns: Names, knowns: Names) -> Callable[[], Array]:
+        rows, columns = self._real_selection(unknowns), self._real_selection(knowns)
+        matrix = np.zeros((len(rows.values), len(columns.values)))
+        call = self.bind(_GET_JACOBIAN, *rows.references, *columns.references, pointer(matrix))
+        places = rows.positions[:, None] * len(columns.values) + columns.positions
+
+        def evaluate() -> Array:
+            call()
+            result: Array = matrix.take(places)
+            return result
 
         return evaluate
 
@@ -203,13 +230,16 @@ class Instance:
     def _state_suffix(self) -> str:
         return "FMUstate" if self.fmu.version == 2 else "FMUState"
 
+    def _full_name(self, name: str) -> str:
+        return name if name == _GET_JACOBIAN else f"fmi{self.fmu.version}{name}"
+
     def _function(self, name: str, *arguments: object) -> Callable[[], int]:
         # Indexing gives a fresh pointer without argument types, which makes a call 3x cheaper.
         try:
-            function = self.fmpy.dll[f"fmi{self.fmu.version}{name}"]
+            function = self.fmpy.dll[self._full_name(name)]
         except AttributeError:
             raise FmuError(
-                f"{self.fmu.label}: its binary lacks the function fmi{self.fmu.version}{name}."
+                f"{self.fmu.label}: its binary lacks the function {self._full_name(name)}."
             ) from None
         return partial(function, self._handle, *arguments)
 
@@ -221,7 +251,7 @@ class Instance:
         said = self._log.latest()
         self._log.clear()
         raise FmuError(
-            f"{self.fmu.label}: fmi{self.fmu.version}{name} returned "
+            f"{self.fmu.label}: {self._full_name(name)} returned "
             f"{_STATUS_NAMES.get(status, status)}" + (f": {said}" if said else ".")
         )
 

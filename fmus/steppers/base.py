@@ -65,8 +65,8 @@ class Stepper(ABC):
         self.may_go_back = False  # whether `jump` should be able to undo the last step
         self.notes: list[str] = []
         self._tolerance = tolerance
-        self._start_values: dict[str, float | str] = {}
-        self._start_states: dict[int, float] = {}
+        self.start_values: dict[str, float | str] = {}
+        self.start_states: dict[int, float] = {}
         self._sort_values(values)
         is_reentrant = fmu.settable_states or fmu.from_pythonfmu
         self.instance = Instance(fmu, interface, isolated=isolated and not is_reentrant)
@@ -87,17 +87,17 @@ class Stepper(ABC):
         if self._is_used:
             self.instance.reset()
         self._is_used = True
-        self._start_values.update(changes or {})
+        self.start_values.update(changes or {})
         self.instance.initialize(
-            start_time=time, tolerance=self._tolerance, values=self._start_values
+            start_time=time, tolerance=self._tolerance, values=self.start_values
         )
         self.time = time
         self._begin()
-        if self._start_states:
+        if self.start_states:
             # A start value that is a parameter expression overrides what was set before.
             states = self.get_states()
-            if any(states[index] != value for index, value in self._start_states.items()):
-                states[list(self._start_states)] = list(self._start_states.values())
+            if any(states[index] != value for index, value in self.start_states.items()):
+                states[list(self.start_states)] = list(self.start_states.values())
                 self.set_states(states)
                 self.settle()
 
@@ -133,10 +133,10 @@ class Stepper(ABC):
         aliases = state_aliases(self.fmu) if values else {}
         for name, value in scalar_values(self.fmu, values).items():
             if name in aliases and not isinstance(value, str):
-                self._start_states[aliases[name]] = value
+                self.start_states[aliases[name]] = value
                 state = self.fmu.variables[self.fmu.states[aliases[name]]]
                 if state.start is not None:
-                    self._start_values[state.name] = value
+                    self.start_values[state.name] = value
             else:
                 require_settable(self.fmu, self.fmu.variables[name])
-                self._start_values[name] = value
+                self.start_values[name] = value

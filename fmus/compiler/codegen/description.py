@@ -8,6 +8,7 @@ from importlib.metadata import version
 from xml.etree.ElementTree import Element as Xml
 from xml.etree.ElementTree import SubElement, indent, tostring
 
+from fmus.compiler.codegen.dependencies import dependencies
 from fmus.compiler.codegen.layout import Entry, Layout
 from fmus.compiler.symbolic.system import Role
 from fmus.units import parse_unit, per_second
@@ -71,7 +72,8 @@ def model_description(identity: Identity, layout: Layout, sources: Sequence[str]
     _structure(_add(root, "ModelStructure"), layout, is_fmi2)
     if not is_fmi2:
         tool = _add(_add(root, "Annotations"), "Annotation", type="org.postcapture")
-    _add(tool, "Capabilities", settableStates="true")
+    capabilities = ("settableStates", "parameterDerivatives", "providesJacobian")
+    _add(tool, "Capabilities", **dict.fromkeys(capabilities, "true"))
     return _document(root)
 
 
@@ -160,25 +162,24 @@ def _variables(parent: Xml, layout: Layout, is_fmi2: bool) -> None:
 def _structure(parent: Xml, layout: Layout, is_fmi2: bool) -> None:
     numbered = list(enumerate(layout.entries, 1 + is_fmi2))
     knowns = {e.slot: n for n, e in numbered if e.element.role in (Role.STATE, Role.INPUT)}
-    reads = layout.dependencies()
+    all_knowns = knowns | {e.slot: n for n, e in numbered if e.causality == "parameter"}
+    all_knowns[0] = int(is_fmi2)  # time
+    # FMI 2 counts parameters among the knowns only during initialisation.
+    knowns = knowns if is_fmi2 else all_knowns
+    running, starting = dependencies(layout)
     outputs = [(n, e) for n, e in numbered if e.causality == "output"]
     derivatives = [(n, e) for n, e in numbered if e.element.role is Role.DERIVATIVE]
-    initial = [
-        (n, e)
-        for n, e in numbered
-        if e.start is None
-        and (e.is_unknown or e.causality == "calculatedParameter" or e.element.role is Role.STATE)
-    ]
-    for group, tag, members in (
-        ("Outputs", "Output", outputs),
-        ("Derivatives", "ContinuousStateDerivative", derivatives),
-        ("InitialUnknowns", "InitialUnknown", initial),
+    initial = [(n, e) for n, e in numbered if e.is_initial_unknown]
+    for group, tag, members, reads, listed in (
+        ("Outputs", "Output", outputs, running, knowns),
+        ("Derivatives", "ContinuousStateDerivative", derivatives, running, knowns),
+        ("InitialUnknowns", "InitialUnknown", initial, starting, all_knowns),
     ):
         holder = _add(parent, group) if is_fmi2 and members else parent
         for number, entry in members:
-            numbers = sorted(knowns[slot] for slot in reads.get(entry.slot, ()))
-            dependencies = None if members is initial else " ".join(map(str, numbers))
+            numbers = sorted(listed[slot] for slot in reads.get(entry.slot, ()) if slot in listed)
+            text = " ".join(map(str, numbers))
             if is_fmi2:
-                _add(holder, "Unknown", index=number, dependencies=dependencies)
+                _add(holder, "Unknown", index=number, dependencies=text)
             else:
-                _add(holder, tag, valueReference=number, dependencies=dependencies)
+                _add(holder, tag, valueReference=number, dependencies=text)

@@ -28,6 +28,13 @@ class Entry:
     def is_unknown(self) -> bool:
         return self.causality == "output" or self.element.role is Role.DERIVATIVE
 
+    @property
+    def is_initial_unknown(self) -> bool:
+        is_state = self.element.role is Role.STATE
+        return self.start is None and (
+            self.is_unknown or is_state or self.causality == "calculatedParameter"
+        )
+
 
 class Layout:
     """The order of the slots is the one that runtime/model.h describes."""
@@ -38,6 +45,7 @@ class Layout:
         self.system, self.solution, self.start, self.samples = system, solution, start, samples
         self.states = system.having(Role.STATE)
         self.knowns = system.having(Role.STATE, Role.INPUT)
+        self.parameters = system.having(Role.PARAMETER, Role.SOLVED_PARAMETER)
         self.loop_unknowns = [element for loop in solution.loops for element in loop.unknowns]
         self.starts: list[float] = []
         self.symbols: list[ca.SX] = []  # those that kernels read
@@ -62,6 +70,14 @@ class Layout:
 
     def expression(self, element: Element) -> ca.SX:
         return self.solution.values.get(element, to_sx(element.value))
+
+    def initial_values(self) -> dict[int, ca.SX]:
+        """By slot, what initialisation calculates outside its loops."""
+        return {
+            self.slot_of_symbol(element): value
+            for element, value in self.start.values.items()
+            if not ca.is_equal(value, element.value.sx)
+        }
 
     def _new_slot(self, start: float) -> int:
         self.starts.append(start)
@@ -102,7 +118,7 @@ class Layout:
     def _allocate_stored(self, public: list[Element]) -> None:
         self.first["stored"] = len(self.starts)
         initial_unknowns = [element for loop in self.start.loops for element in loop.unknowns]
-        for element in self.system.having(Role.PARAMETER, Role.SOLVED_PARAMETER) + initial_unknowns:
+        for element in self.parameters + initial_unknowns:
             self._store(element.value.sx, self.samples.default(element.start))
         for element in public:
             if element in self._slots:
@@ -117,6 +133,8 @@ class Layout:
         self.first["nominal"] = self._new_slot(1.0)
         for element in self.knowns + self.loop_unknowns:
             self._new_slot(abs(self.samples.default(element.limits.get("nominal", 1.0))) or 1.0)
+        self.first["solved_slope"] = len(self.starts)
+        self.starts += [0.0] * len(self.system.having(Role.SOLVED_PARAMETER)) * len(self.parameters)
 
     def _parameters_of_the_dynamics(self) -> frozenset[int]:
         """Parameters that still matter after initialisation."""
@@ -145,28 +163,6 @@ class Layout:
             if key == "nominal" or not isinstance(value, Term)
         }
         return Entry(element, slot, causality, variability, start, limits)
-
-    def dependencies(self) -> dict[int, list[int]]:
-        """For the slot of each derivative and output, the slots of the knowns that it reads."""
-        known_count = 1 + len(self.knowns)
-        reads: dict[int, set[int]] = {slot: {slot} for slot in range(1, known_count)}
-        symbols = column(self.symbols[: self.first["derivatives"]])
-
-        def knowns_read(expressions: ca.SX) -> list[set[int]]:
-            rows: list[set[int]] = [set() for _ in range(expressions.numel())]
-            for row, slot in zip(
-                *ca.jacobian_sparsity(expressions, symbols).get_triplet(), strict=True
-            ):
-                rows[row] |= reads.get(slot, set())
-            return rows
-
-        for loop in self.solution.loops:
-            together = set().union(*knowns_read(loop.residuals))
-            reads.update({self.slot_of_symbol(element): together for element in loop.unknowns})
-        computed = self.computed["derivatives"] | self.computed["outputs"]
-        if computed:
-            reads.update(zip(computed, knowns_read(column(computed.values())), strict=True))
-        return {slot: sorted(slots) for slot, slots in reads.items()}
 
 
 def _is_public(element: Element) -> bool:

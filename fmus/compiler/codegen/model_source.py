@@ -1,6 +1,6 @@
 """Generate the C sources that describe one model to the runtime."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 
 import casadi as ca
@@ -8,12 +8,13 @@ from scipy.integrate import DOP853
 
 from fmus.compiler.codegen.kernels import Kernels, c_number, c_string
 from fmus.compiler.codegen.layout import Entry, Layout
+from fmus.compiler.codegen.tape import record
 from fmus.compiler.symbolic.solving import Loop, listed
 from fmus.compiler.symbolic.system import Assertion, Role
 from fmus.compiler.symbolic.terms import Term, column, to_sx
 from fmus.compiler.syntax import Span
 
-# Beyond this many nodes times directions, a Jacobian is swept column by column at run time:
+# Beyond this many nodes times directions, a Jacobian is swept from a tape at run time:
 # slower, but its code grows only as fast as the model.
 MAX_JACOBIAN_WORK = 300_000
 MAX_OUTPUT_JACOBIAN_WORK = 30_000  # filters mostly measure states and accelerations, which skip it
@@ -67,11 +68,20 @@ def _access(entry: Entry) -> str:
     return "INPUT" if entry.causality == "input" else "CALCULATED"
 
 
+def _unknown(entry: Entry) -> str:
+    return "ALWAYS" if entry.is_unknown else "AT_START" if entry.is_initial_unknown else "NEVER"
+
+
+def _numbered(symbols: Iterable[ca.SX]) -> dict[int, int]:
+    return {symbol.element_hash(): index for index, symbol in enumerate(symbols)}
+
+
 class _ModelWriter:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.kernels = Kernels(layout.symbols, layout.symbol_slots)
         self.tables: list[str] = []
+        self.most_nodes = self.most_weights = 0
 
     def model(self, token: str, tolerance: float) -> str:
         layout, system = self.layout, self.layout.system
@@ -88,10 +98,11 @@ class _ModelWriter:
             "first_loop_unknown": 1 + len(layout.knowns),
             **{f"first_{name.removesuffix('s')}": slot for name, slot in layout.first.items()},
             "slot_count": len(layout.starts),
+            "symbol_count": len(layout.symbols),
+            "parameter_count": len(layout.parameters),
+            "solved_count": len(system.having(Role.SOLVED_PARAMETER)),
             "largest_loop": largest_loop,
-            "longest_output": max(
-                2 * largest_loop, dynamics.numel(), outputs.numel(), *assertion_counts
-            ),
+            "longest_output": max(2 * largest_loop, *assertion_counts),
             "starts": self._table("double", "starts", map(c_number, layout.starts)),
             "variable_count": 1 + len(layout.entries),
             "variables": self._variables(),
@@ -100,13 +111,16 @@ class _ModelWriter:
             "initial_loop_count": len(layout.start.loops),
             "initial_loops": self._loops("initial_loops", layout.start.loops),
             "guesses": self.kernels.add("guesses", self._guesses(loops)),
-            "initial_values": self.kernels.add("initial_values", self._initial_values()),
+            "initial_values": self.kernels.add("initial_values", layout.initial_values()),
             **{name: self.kernels.add(name, values) for name, values in layout.computed.items()},
             "dynamics": self._partials("dynamics", dynamics, MAX_JACOBIAN_WORK),
             "output_partials": self._partials("output_partials", outputs, MAX_OUTPUT_JACOBIAN_WORK),
+            **self._start_partials(),
             "assertions": self._assertions("assertions", system.assertions),
             "initial_assertions": self._assertions("initial_assertions", system.initial_assertions),
             "reads_time": int(self.kernels.reads_time),
+            "most_nodes": self.most_nodes,
+            "most_weights": self.most_weights,
             "spill_size": self.kernels.spill_size,
         }
         members = "".join(f"    .{name} = {value},\n" for name, value in fields.items())
@@ -122,16 +136,16 @@ class _ModelWriter:
 
     def _variables(self) -> str:
         rows = [
-            (e.element.name, e.slot, _access(e), e.element.variable.type_name.upper(), e.is_unknown)
+            (e.element.name, e.slot, _access(e), e.element.variable.type_name.upper(), _unknown(e))
             for e in self.layout.entries
         ]
         return self._table(
             "Variable",
             "variables",
             (
-                _braced([c_string(name), slot, access, type_name, int(is_unknown)])
-                for name, slot, access, type_name, is_unknown in [
-                    ("time", 0, "CALCULATED", "REAL", False),
+                _braced([c_string(name), slot, access, type_name, unknown])
+                for name, slot, access, type_name, unknown in [
+                    ("time", 0, "CALCULATED", "REAL", "NEVER"),
                     *rows,
                 ]
             ),
@@ -170,30 +184,49 @@ class _ModelWriter:
             for element in loop.unknowns
         }
 
-    def _initial_values(self) -> dict[int, ca.SX]:
+    def _tape(self, name: str, expressions: ca.SX, columns: Mapping[int, int]) -> str:
+        tape = record(expressions, columns)
+        self.most_nodes = max(self.most_nodes, tape.node_count)
+        self.most_weights = max(self.most_weights, len(tape.weights))
+        fields = [
+            *(len(tape.rows), len(tape.columns), tape.node_count, len(tape.edges)),
+            self._table("int", f"{name}_rows", tape.rows),
+            self._table("int", f"{name}_columns", tape.columns),
+            self._table("Edge", f"{name}_edges", map(_braced, tape.edges)),
+            self.kernels.add(f"{name}_weights", dict(enumerate(tape.weights))),
+        ]
+        return self._table("Tape", name, [_braced(fields)])
+
+    def _start_partials(self) -> dict[str, str]:
+        """The rows and columns are those that runtime/start.c describes."""
+        layout, loops = self.layout, self.layout.start.loops
+        results = layout.initial_values() | layout.computed["dependents"]
+        slots = [layout.slot_of_symbol(element) for loop in loops for element in loop.unknowns]
+        rows = {slot: row for row, slot in enumerate([*slots, *results])}
+        expressions = column([*(loop.residuals for loop in loops), *results.values()])
+        by_slot = (rows.get(slot, -1) for slot in range(layout.first["nominal"]))
         return {
-            self.layout.slot_of_symbol(element): value
-            for element, value in self.layout.start.values.items()
-            if not ca.is_equal(value, element.value.sx)
+            "start_tape": self._tape("start_tape", expressions, _numbered(layout.symbols)),
+            "start_rows": self._table("int", "start_rows", by_slot),
         }
 
     def _partials(self, name: str, expressions: ca.SX, max_work: int) -> str:
-        if expressions.is_empty():
-            return "{NULL, NULL}"
-        width = self.layout.first["derivatives"]
-        symbols = column(self.layout.symbols[:width])
+        layout = self.layout
+        parameters = _numbered(element.value.sx for element in layout.parameters)
+        by_parameters = self._tape(f"{name}_by_parameters", expressions, parameters)
+        width = layout.first["derivatives"]
+        symbols = column(layout.symbols[:width])
         expressions = ca.cse(expressions)
         directions = ca.jacobian_sparsity(expressions, symbols).uni_coloring().size2()
-        if ca.n_nodes(expressions) * directions > max_work:
-            seed = ca.SX.sym("seed", width)
-            along = ca.vertsplit(ca.jtimes(expressions, symbols, seed))
-            return _braced(["NULL", self.kernels.add(name, dict(enumerate(along)), seed)])
+        if expressions.is_empty() or ca.n_nodes(expressions) * directions > max_work:
+            tape = self._tape(name, expressions, _numbered(layout.symbols[:width]))
+            return _braced(["NULL", tape, by_parameters])
         jacobian = ca.jacobian(expressions, symbols, FORWARD)
         entries = zip(*jacobian.sparsity().get_triplet(), jacobian.nonzeros(), strict=True)
         nonzeros = {
             row * width + slot: entry for row, slot, entry in entries if not entry.is_zero()
         }
-        return _braced([self.kernels.add(name, nonzeros), "NULL"])
+        return _braced([self.kernels.add(name, nonzeros), "NULL", by_parameters])
 
     def _assertions(self, name: str, assertions: Sequence[Assertion]) -> str:
         conditions = self.layout.solution.substitute(column(to_sx(a.holds) for a in assertions))

@@ -149,6 +149,14 @@ fmi2Status fmi2GetDirectionalDerivative(fmi2Component c, const fmi2ValueReferenc
                                             result, 0));
 }
 
+/* Beyond the standard: d(unknowns)/d(knowns) in one call, by rows. */
+#define postcaptureGetJacobian fmi2FullName(postcaptureGetJacobian)
+FMI2_Export fmi2Status postcaptureGetJacobian(fmi2Component c, const fmi2ValueReference unknowns[],
+                                              size_t unknown_count, const fmi2ValueReference knowns[],
+                                              size_t known_count, double matrix[]) {
+    return report(c, whole_jacobian(c, unknowns, unknown_count, knowns, known_count, matrix));
+}
+
 /* Model exchange. The model has no events. */
 
 fmi2Status fmi2EnterEventMode(fmi2Component c) { return fmi2OK; }

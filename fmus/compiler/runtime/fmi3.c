@@ -203,6 +203,14 @@ fmi3Status fmi3DeserializeFMUState(fmi3Instance c, const fmi3Byte bytes[], size_
 DERIVATIVE(fmi3GetDirectionalDerivative, 0)
 DERIVATIVE(fmi3GetAdjointDerivative, 1)
 
+/* Beyond the standard: d(unknowns)/d(knowns) in one call, by rows. */
+#define postcaptureGetJacobian fmi3FullName(postcaptureGetJacobian)
+FMI3_Export fmi3Status postcaptureGetJacobian(fmi3Instance c, const fmi3ValueReference unknowns[],
+                                              size_t unknown_count, const fmi3ValueReference knowns[],
+                                              size_t known_count, double matrix[]) {
+    return report(c, whole_jacobian(c, unknowns, unknown_count, knowns, known_count, matrix));
+}
+
 /* The model has no events. */
 
 fmi3Status fmi3EnterEventMode(fmi3Instance c) { return fmi3OK; }

@@ -19,7 +19,7 @@ Instance *instance_create(const char *name) {
     self->out = numbers(model.longest_output);
     self->loop_work = numbers(loop * (loop + 6));
     self->step_work = numbers(STEP_WORK_VECTORS * states);
-    self->pivots = calloc(loop + states + 1, sizeof(int));
+    self->pivots = calloc(loop + states + model.first_derivative, sizeof(int));
     if (!self->name || !self->values || !self->seed || !self->spill || !self->out ||
         !self->loop_work || !self->step_work || !self->pivots) {
         instance_free(self);
@@ -34,8 +34,8 @@ void instance_free(Instance *self) {
     if (!self) return;
     void *owned[] = {self->name,     self->values,    self->seed,      self->spill,
                      self->out,      self->loop_work, self->step_work, self->pivots,
-                     self->partials, self->jacobian,  self->output_partials,
-                     self->iteration_matrix};
+                     self->partials, self->jacobian,  self->tape_work, self->start_jacobian,
+                     self->factors,  self->adjoints,  self->parameter_jacobian, self->iteration_matrix};
     for (size_t i = 0; i < sizeof owned / sizeof *owned; i++) free(owned[i]);
     free(self);
 }
@@ -123,6 +123,7 @@ int instance_initialize(Instance *self) {
     if (!instance_update(self, VALID_LOOPS) ||
         !check_assertions(self, &model.initial_assertions) || !instance_check(self))
         return 0;
+    keep_solved_slopes(self);
     self->status.initialized = 1;
     return 1;
 }

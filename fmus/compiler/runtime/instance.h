@@ -14,7 +14,9 @@ enum {
     VALID_LOCALS = 16,
     VALID_DEPENDENTS = 32,
     VALID_JACOBIAN = 64,
-    VALID_OUTPUT_JACOBIAN = 128
+    VALID_OUTPUT_JACOBIAN = 128,
+    VALID_PARAMETER_ROWS = 256, /* those that are marked as done */
+    VALID_START_JACOBIAN = 512
 };
 
 /* With the values, this is all that a saved FMU state holds. */
@@ -37,7 +39,8 @@ typedef struct Instance {
     double *loop_work, *step_work;
     int *pivots;
     /* These are large, and allocated when first needed. */
-    double *partials, *output_partials, *jacobian, *iteration_matrix;
+    double *partials, *jacobian, *parameter_jacobian, *start_jacobian, *tape_work;
+    double *factors, *adjoints, *iteration_matrix;
     char message[512];
     /* The FMI layer's. */
     char *name;
@@ -74,9 +77,30 @@ int snapshot_import(Instance *, const void *bytes, size_t size, void **snapshot)
 /* loops.c */
 int solve_loops(Instance *, const Loop *loops, int count);
 
+/* tape.c */
+enum { LANES = 16 };
+int tape_matrix(Instance *, const Tape *, double *matrix, int width);
+/* Add to each of `rows` a weighted sum of the tape's rows. `seeds` has LANES weights for each. */
+int tape_products(Instance *, const Tape *, const double *seeds, double *const *rows, int lanes);
+
 /* jacobian.c */
 int update_jacobian(Instance *);
+int update_jacobian_rows(Instance *, const unsigned *unknowns, size_t count, int by_parameters);
+double jacobian_entry(const Instance *, int unknown_slot, int known_slot);
 const double *derivative_rows(const Instance *);
+/* Turn the rows of the residuals' derivatives into those of the unknowns. `matrix` is minus the
+ * residuals' partials by the unknowns, and is left factorised. */
+int differentiate_loop(Instance *, const Loop *, double *matrix, int *pivots, double *rows, int width);
+
+/* start.c */
+int update_start_jacobian(Instance *);
+double start_entry(const Instance *, int unknown_slot, int known_slot);
+void keep_solved_slopes(Instance *);
+double *solved_slopes(const Instance *, int solved);
+
+/* derivatives.c */
+int whole_jacobian(Instance *, const unsigned *unknowns, size_t unknown_count,
+                   const unsigned *knowns, size_t known_count, double *matrix);
 int directional_derivative(Instance *, const unsigned *unknowns, size_t unknown_count,
                            const unsigned *knowns, size_t known_count, const double *seed,
                            double *result, int adjoint);
@@ -88,6 +112,7 @@ int integrate(Instance *, double from, double duration);
 /* linear.c: row-major LU with scaled partial pivoting; `scales` is scratch of length n */
 int lu_factor(double *matrix, int n, int *pivots, double *scales);
 void lu_solve(const double *matrix, int n, const int *pivots, double *right, int width);
+void lu_solve_transposed(const double *matrix, int n, const int *pivots, double *right, int width);
 void add_scaled(double *restrict to, double factor, const double *restrict from, int n);
 int all_finite(const double *values, size_t n);
 

@@ -1,126 +1,159 @@
 /* Exact derivatives by the implicit function theorem, once per operating point.
  *
  * The Jacobian has a column for time, each state and each input (the knowns), and a row for each
- * loop unknown, derivative and output. Both follow the order of the slots. */
+ * loop unknown, derivative and output. Both follow the order of the slots. The same rows by the
+ * parameters, which may be hundreds, are computed in reverse mode when they are asked for. */
 #include <string.h>
 
 #include "instance.h"
 
 #define KNOWNS model.first_loop_unknown
 #define COLUMNS model.first_derivative /* of the partials: the knowns, then the loop unknowns */
+#define ROWS ((size_t)(model.first_local - KNOWNS))
 
-static double *row_of(const Instance *self, int slot) {
-    return self->jacobian + (size_t)(slot - KNOWNS) * KNOWNS;
+static double *row_in(double *matrix, int slot, int width) {
+    return matrix + (size_t)(slot - KNOWNS) * width;
 }
+
+static double *row_of(const Instance *self, int slot) { return row_in(self->jacobian, slot, KNOWNS); }
+
+static double *partials_of(const Instance *self, int slot) {
+    return row_in(self->partials, slot, COLUMNS);
+}
+
+static int *pivots_of(const Instance *self, const Loop *loop) {
+    return self->pivots + model.largest_loop + model.state_count + loop->slots[0];
+}
+
+static int has_row(int slot) { return slot >= KNOWNS && slot < model.first_local; }
 
 const double *derivative_rows(const Instance *self) { return row_of(self, model.first_derivative); }
 
-static const double *evaluate(Instance *self, const Partials *partials, double **buffer, int rows) {
-    double *matrix = instance_buffer(self, buffer, (size_t)rows * COLUMNS);
-    if (matrix && partials->matrix) partials->matrix(self->values, NULL, matrix, self->spill);
-    for (int column = 0; matrix && partials->along && column < COLUMNS; column++) {
-        self->seed[column] = 1;
-        partials->along(self->values, self->seed, self->out, self->spill);
-        self->seed[column] = 0;
-        for (int row = 0; row < rows; row++) matrix[(size_t)row * COLUMNS + column] = self->out[row];
-    }
-    return matrix;
+static int evaluate(Instance *self, const Partials *partials, int first) {
+    if (!partials->matrix) return tape_matrix(self, partials->tape, partials_of(self, first), COLUMNS);
+    partials->matrix(self->values, NULL, partials_of(self, first), self->spill);
+    return 1;
 }
 
-/* The chain rule through the loop unknowns in the slots before `end`. */
-static void total_derivative(const Instance *self, const double *partials, int end, double *row) {
-    memcpy(row, partials, KNOWNS * sizeof(double));
+/* The chain rule for one row, through the loop unknowns in the slots before `end`. */
+static void total_derivative(const Instance *self, int row, int end) {
+    const double *partials = partials_of(self, row);
+    memcpy(row_of(self, row), partials, KNOWNS * sizeof(double));
     for (int slot = KNOWNS; slot < end; slot++)
-        if (partials[slot] != 0) add_scaled(row, partials[slot], row_of(self, slot), KNOWNS);
+        if (partials[slot] != 0)
+            add_scaled(row_of(self, row), partials[slot], row_of(self, slot), KNOWNS);
 }
 
-static int differentiate_loop(Instance *self, const Loop *loop) {
-    int n = loop->size, first = loop->slots[0];
-    double *scales = self->loop_work, *matrix = scales + n;
-    for (int i = 0; i < n; i++) {
-        const double *partials = self->partials + (size_t)(first - KNOWNS + i) * COLUMNS;
-        total_derivative(self, partials, first, row_of(self, first + i));
-        for (int j = 0; j < n; j++) matrix[i * n + j] = -partials[first + j];
-    }
-    if (!lu_factor(matrix, n, self->pivots, scales))
+int differentiate_loop(Instance *self, const Loop *loop, double *matrix, int *pivots, double *rows,
+                       int width) {
+    if (!lu_factor(matrix, loop->size, pivots, self->loop_work))
         return instance_fail(self, "there is no derivative at time %g of %s: it is singular",
                              self->values[0], loop->description);
-    lu_solve(matrix, n, self->pivots, row_of(self, first), KNOWNS);
+    lu_solve(matrix, loop->size, pivots, rows, width);
     return 1;
 }
 
 int update_jacobian(Instance *self) {
     if (self->status.valid & VALID_JACOBIAN) return 1;
     if (!instance_update(self, VALID_LOOPS) ||
-        !instance_buffer(self, &self->jacobian, (size_t)(model.first_local - KNOWNS) * KNOWNS) ||
-        !evaluate(self, &model.dynamics, &self->partials, model.first_output - KNOWNS))
+        !instance_buffer(self, &self->jacobian, ROWS * KNOWNS) ||
+        !instance_buffer(self, &self->partials, ROWS * COLUMNS) ||
+        !instance_buffer(self, &self->factors, ROWS * model.largest_loop) ||
+        !evaluate(self, &model.dynamics, KNOWNS))
         return 0;
-    for (int i = 0; i < model.loop_count; i++)
-        if (!differentiate_loop(self, &model.loops[i])) return 0;
+    for (int index = 0; index < model.loop_count; index++) {
+        const Loop *loop = &model.loops[index];
+        int n = loop->size, first = loop->slots[0];
+        double *matrix = row_in(self->factors, first, model.largest_loop);
+        for (int i = 0; i < n; i++) {
+            const double *own = partials_of(self, first + i) + first;
+            total_derivative(self, first + i, first);
+            for (int j = 0; j < n; j++) matrix[i * n + j] = -own[j];
+        }
+        if (!differentiate_loop(self, loop, matrix, pivots_of(self, loop), row_of(self, first), KNOWNS))
+            return 0;
+    }
     for (int slot = model.first_derivative; slot < model.first_output; slot++)
-        total_derivative(self, self->partials + (size_t)(slot - KNOWNS) * COLUMNS, COLUMNS,
-                         row_of(self, slot));
+        total_derivative(self, slot, COLUMNS);
     self->status.valid |= VALID_JACOBIAN;
     return 1;
 }
 
 static int update_output_jacobian(Instance *self) {
     if (self->status.valid & VALID_OUTPUT_JACOBIAN) return 1;
-    int rows = model.first_local - model.first_output;
-    if (!update_jacobian(self) ||
-        !evaluate(self, &model.output_partials, &self->output_partials, rows))
+    if (!update_jacobian(self) || !evaluate(self, &model.output_partials, model.first_output))
         return 0;
-    for (int row = 0; row < rows; row++)
-        total_derivative(self, self->output_partials + (size_t)row * COLUMNS, COLUMNS,
-                         row_of(self, model.first_output + row));
+    for (int slot = model.first_output; slot < model.first_local; slot++)
+        total_derivative(self, slot, COLUMNS);
     self->status.valid |= VALID_OUTPUT_JACOBIAN;
     return 1;
 }
 
-static int check_knowns(Instance *self, const unsigned *knowns, size_t count) {
-    for (size_t j = 0; j < count; j++) {
-        const Variable *known = NULL;
-        if (!instance_variable(self, knowns[j], &known)) return 0;
-        if (known->access != STATE && known->access != CALCULATED_STATE && known->access != INPUT)
-            return instance_fail(self, "%s is neither a state nor an input, so there is no "
-                                       "derivative with respect to it", known->name);
+/* Pass one row's adjoints on to the loop unknowns in the slots before `end`. */
+static void pass_back(const Instance *self, int row, int end) {
+    const double *partials = partials_of(self, row), *from = row_in(self->adjoints, row, LANES);
+    for (int slot = KNOWNS; slot < end; slot++)
+        if (partials[slot] != 0)
+            add_scaled(row_in(self->adjoints, slot, LANES), partials[slot], from, LANES);
+}
+
+static int compute_parameter_rows(Instance *self, const int *slots, int lanes) {
+    double *rows[LANES];
+    int has_output = 0;
+    memset(self->adjoints, 0, ROWS * LANES * sizeof(double));
+    for (int lane = 0; lane < lanes; lane++) {
+        rows[lane] = row_in(self->parameter_jacobian, slots[lane], model.parameter_count);
+        memset(rows[lane], 0, model.parameter_count * sizeof(double));
+        row_in(self->adjoints, slots[lane], LANES)[lane] = 1;
+        if (slots[lane] >= COLUMNS) pass_back(self, slots[lane], COLUMNS);
+        has_output |= slots[lane] >= model.first_output;
     }
+    for (int index = model.loop_count - 1; index >= 0; index--) {
+        const Loop *loop = &model.loops[index];
+        int first = loop->slots[0];
+        lu_solve_transposed(row_in(self->factors, first, model.largest_loop), loop->size,
+                            pivots_of(self, loop), row_in(self->adjoints, first, LANES), LANES);
+        for (int i = 0; i < loop->size; i++) pass_back(self, first + i, first);
+    }
+    const double *of_outputs = row_in(self->adjoints, model.first_output, LANES);
+    return tape_products(self, model.dynamics.by_parameters, self->adjoints, rows, lanes) &&
+           (!has_output ||
+            tape_products(self, model.output_partials.by_parameters, of_outputs, rows, lanes));
+}
+
+static int update_parameter_rows(Instance *self, const unsigned *unknowns, size_t count) {
+    if (!instance_buffer(self, &self->parameter_jacobian, ROWS * (model.parameter_count + 1)) ||
+        !instance_buffer(self, &self->adjoints, ROWS * LANES))
+        return 0;
+    char *is_done = (char *)(self->parameter_jacobian + ROWS * model.parameter_count);
+    if (!(self->status.valid & VALID_PARAMETER_ROWS)) memset(is_done, 0, ROWS);
+    self->status.valid &= ~VALID_PARAMETER_ROWS; /* in case this fails */
+    for (size_t i = 0; i < count;) {
+        int slots[LANES], lanes = 0;
+        for (; lanes < LANES && i < count; i++) {
+            int slot = model.variables[unknowns[i]].slot;
+            if (!has_row(slot) || is_done[slot - KNOWNS]) continue;
+            is_done[slot - KNOWNS] = 1;
+            slots[lanes++] = slot;
+        }
+        if (lanes && !compute_parameter_rows(self, slots, lanes)) return 0;
+    }
+    self->status.valid |= VALID_PARAMETER_ROWS;
     return 1;
 }
 
-/* Check the unknowns, and compute only as much as they need. */
-static int prepare_unknowns(Instance *self, const unsigned *unknowns, size_t count) {
-    int needs_dynamics = 0, needs_outputs = 0;
+int update_jacobian_rows(Instance *self, const unsigned *unknowns, size_t count, int by_parameters) {
     for (size_t i = 0; i < count; i++) {
-        if (unknowns[i] >= (unsigned)model.variable_count)
-            return instance_fail(self, "there is no value reference %u", unknowns[i]);
-        const Variable *unknown = &model.variables[unknowns[i]];
-        if (!unknown->is_unknown)
-            return instance_fail(self, "%s is neither a derivative nor an output", unknown->name);
-        needs_dynamics |= unknown->slot >= KNOWNS && unknown->slot < model.first_output;
-        needs_outputs |= unknown->slot >= model.first_output && unknown->slot < model.first_local;
+        int slot = model.variables[unknowns[i]].slot;
+        if (has_row(slot) &&
+            !(slot < model.first_output ? update_jacobian(self) : update_output_jacobian(self)))
+            return 0;
     }
-    return needs_outputs ? update_output_jacobian(self) : !needs_dynamics || update_jacobian(self);
+    return !by_parameters || update_parameter_rows(self, unknowns, count);
 }
 
-static double entry(const Instance *self, int unknown, int known) {
-    if (unknown < KNOWNS || unknown >= model.first_local) return unknown == known;
-    return row_of(self, unknown)[known];
-}
-
-int directional_derivative(Instance *self, const unsigned *unknowns, size_t unknown_count,
-                           const unsigned *knowns, size_t known_count, const double *seed,
-                           double *result, int adjoint) {
-    if (!check_knowns(self, knowns, known_count) || !prepare_unknowns(self, unknowns, unknown_count))
-        return 0;
-    size_t result_count = adjoint ? known_count : unknown_count;
-    for (size_t i = 0; i < result_count; i++) result[i] = 0;
-    for (size_t s = 0; s < (adjoint ? unknown_count : known_count); s++) {
-        if (seed[s] == 0) continue;
-        for (size_t r = 0; r < result_count; r++)
-            result[r] += seed[s] * entry(self, model.variables[unknowns[adjoint ? s : r]].slot,
-                                         model.variables[knowns[adjoint ? r : s]].slot);
-    }
-    if (all_finite(result, result_count)) return 1;
-    return instance_fail(self, "a directional derivative is not finite at time %g", self->values[0]);
+double jacobian_entry(const Instance *self, int unknown, int known) {
+    if (!has_row(unknown)) return unknown == known;
+    if (known < KNOWNS) return row_of(self, unknown)[known];
+    return row_in(self->parameter_jacobian, unknown, model.parameter_count)[known - model.first_stored];
 }

@@ -73,3 +73,18 @@ void lu_solve(const double *matrix, int n, const int *pivots, double *right, int
         for (int j = 0; j < width; j++) row[j] *= inverse;
     }
 }
+
+void lu_solve_transposed(const double *matrix, int n, const int *pivots, double *right, int width) {
+    for (int i = 0; i < n; i++) {
+        double *row = right + i * width, inverse = 1 / matrix[i * n + i];
+        for (int j = 0; j < width; j++) row[j] *= inverse;
+        for (int k = i + 1; k < n; k++)
+            if (matrix[i * n + k] != 0) add_scaled(right + k * width, -matrix[i * n + k], row, width);
+    }
+    for (int i = n - 1; i > 0; i--)
+        for (int k = 0; k < i; k++)
+            if (matrix[i * n + k] != 0)
+                add_scaled(right + k * width, -matrix[i * n + k], right + i * width, width);
+    for (int k = n - 1; k >= 0; k--)
+        if (pivots[k] != k) swap(right + k * width, right + pivots[k] * width, width);
+}

@@ -19,10 +19,24 @@ typedef struct {
     const char *description;
 } Loop;
 
-/* Partial derivatives by time, states, inputs and loop unknowns. One kernel is NULL. */
+/* One operand of one operation, and the place of the partial derivative by it. */
+typedef struct {
+    int result, operand, weight;
+} Edge;
+
+/* Some expressions as a graph, whose first nodes are the variables to differentiate by. */
+typedef struct {
+    int row_count, leaf_count, node_count, edge_count;
+    const int *rows;    /* the node of each expression, or -1 if it reads no leaf */
+    const int *columns; /* of each leaf */
+    const Edge *edges;  /* in the order of evaluation */
+    Kernel weights;
+} Tape;
+
+/* `matrix` or else `tape` gives those by time, states, inputs and loop unknowns. */
 typedef struct {
     Kernel matrix; /* writes the nonzeros of the row-major matrix */
-    Kernel along;  /* writes the derivative along `seed` */
+    const Tape *tape, *by_parameters;
 } Partials;
 
 typedef struct {
@@ -37,6 +51,8 @@ typedef struct {
 } Assertions;
 
 typedef enum { CALCULATED, STATE, CALCULATED_STATE, INPUT, TUNABLE, FIXED } Access;
+/* When it is one of FMI's unknowns: ALWAYS for a derivative or an output. */
+typedef enum { NEVER, AT_START, ALWAYS } Unknown;
 typedef enum { REAL, INTEGER, BOOLEAN } Type;
 
 typedef struct {
@@ -44,11 +60,11 @@ typedef struct {
     int slot;                 /* aliases share one */
     unsigned char access;     /* an Access */
     unsigned char type;       /* a Type */
-    unsigned char is_unknown; /* a derivative or an output */
+    unsigned char unknown;    /* an Unknown */
 } Variable;
 
 /* Values lie in this order: time, states, inputs, loop unknowns, derivatives, outputs, locals,
- * dependent parameters, and last those that are simply stored. */
+ * dependent parameters, and last those that are simply stored, beginning with the parameters. */
 typedef struct {
     const char *token;
     double tolerance;
@@ -57,7 +73,10 @@ typedef struct {
     int first_loop_unknown, first_derivative, first_output, first_local, first_dependent;
     int first_stored, slot_count;
     int first_nominal;          /* slot of the scale of slot 0; the others follow */
-    int spill_size, longest_output, largest_loop;
+    int symbol_count;           /* of the slots that equations read */
+    int parameter_count, solved_count; /* the last of the parameters have fixed=false */
+    int first_solved_slope;     /* slot of the derivatives of these by all parameters */
+    int spill_size, longest_output, largest_loop, most_nodes, most_weights;
     const double *starts;
     int variable_count;
     const Variable *variables;  /* indexed by value reference */
@@ -66,10 +85,13 @@ typedef struct {
     Kernel guesses, initial_values, derivatives, outputs, locals, dependents;
     Partials dynamics;          /* of the loops' residuals, then of the derivatives */
     Partials output_partials;
+    const Tape *start_tape;     /* the initial loops' residuals, initial values and dependents */
+    const int *start_rows;      /* for each slot, its row of that tape or -1 */
     Assertions assertions, initial_assertions;
 } Model;
 
 extern const Model model;
+#define FIRST_SOLVED (model.first_stored + model.parameter_count - model.solved_count)
 
 static inline double sign_of(double x) { return (x > 0) - (x < 0); }
 

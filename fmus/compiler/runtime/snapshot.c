@@ -35,7 +35,7 @@ int snapshot_load(Instance *self, const void *snapshot) {
     if (!check_origin(self, snapshot)) return 0;
     const Snapshot *saved = snapshot;
     memcpy(&self->status, &saved->status, sizeof(Status));
-    self->status.valid &= ~(VALID_JACOBIAN | VALID_OUTPUT_JACOBIAN);
+    self->status.valid &= VALID_JACOBIAN - 1; /* no Jacobian is saved */
     memcpy(self->values, saved->values, model.slot_count * sizeof(double));
     return 1;
 }

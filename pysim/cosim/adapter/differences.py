@@ -1,16 +1,51 @@
 """Scaled central differences, for what an FMU's directional derivatives do not cover."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from estimators.model import Array
 from fmus.description import FmuError
+from pysim.cosim.adapter.layout import Layout
 from pysim.cosim.adapter.point import OperatingPoint
 
 # Above the textbook 6e-6, because models solve equations and so are far noisier than rounding.
 _RELATIVE_STEP = 1e-4
 _SINGLE_PRECISION_STEP = 5e-3
+
+
+def relative_step(layout: Layout) -> float:
+    """Return the step that suits the precision of the model's variables."""
+    is_single = any(v.type == "Float32" for v in layout.fmu.lookup(layout.knowns + layout.unknowns))
+    return _SINGLE_PRECISION_STEP if is_single else _RELATIVE_STEP
+
+
+def central_difference(
+    function: Callable[[Array], Array],
+    centre: Array,
+    place: int,
+    step: float,
+    failure: str,
+    name: str,
+) -> Array:
+    """Differentiate by the argument `name` at `place`. `failure` leads the error message."""
+    samples: dict[float, Array] = {}
+    cause = "its values are not finite there"
+    # At the edge of the model's domain, the centre stands in for the side that fails.
+    for position in centre[place] + np.array([step, -step, 0.0]):
+        arguments = centre.copy()
+        arguments[place] = position
+        try:
+            values = function(arguments)
+            if np.isfinite(values).all():
+                samples[position] = values
+        except FmuError as error:
+            cause = str(error)
+        if len(samples) == 2:
+            (first, first_values), (second, second_values) = samples.items()
+            return (first_values - second_values) / (first - second)
+    raise FmuError(f"{failure} with respect to '{name}' at {centre[place]:g}: {cause}")
 
 
 class Differences:
@@ -22,10 +57,7 @@ class Differences:
         self._twin: OperatingPoint | None = None
         layout = point.layout
         self._knowns = layout.fmu.lookup(layout.knowns)
-        is_single = any(
-            v.type == "Float32" for v in self._knowns + layout.fmu.lookup(layout.unknowns)
-        )
-        self._relative_step = _SINGLE_PRECISION_STEP if is_single else _RELATIVE_STEP
+        self._relative_step = relative_step(layout)
 
     def columns(
         self, places: Sequence[int], around: Array | None = None, *, stretch: float = 1.0
@@ -44,25 +76,9 @@ class Differences:
         return result
 
     def _column(self, centre: Array, place: int, step: float) -> Array:
-        samples: dict[float, Array] = {}
-        cause = "its values are not finite there"
-        # At the edge of the model's domain, the centre stands in for the side that fails.
-        for position in centre[place] + np.array([step, -step, 0.0]):
-            knowns = centre.copy()
-            knowns[place] = position
-            try:
-                values = self._evaluate(knowns, place)
-                if np.isfinite(values).all():
-                    samples[position] = values
-            except FmuError as error:
-                cause = str(error)
-            if len(samples) == 2:
-                (first, first_values), (second, second_values) = samples.items()
-                return (first_values - second_values) / (first - second)
-        raise FmuError(
-            f"{self._point.layout.fmu.label}: cannot differentiate with respect to "
-            f"'{self._knowns[place].name}' at {centre[place]:g}: {cause}"
-        )
+        failure = f"{self._point.layout.fmu.label}: cannot differentiate"
+        function, name = partial(self._evaluate, place=place), self._knowns[place].name
+        return central_difference(function, centre, place, step, failure, name)
 
     def _evaluate(self, knowns: Array, place: int) -> Array:
         if place not in self._point.restart_places:

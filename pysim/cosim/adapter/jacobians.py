@@ -19,8 +19,8 @@ _STRETCHES = (30.0, 0.03, 1.0)
 class Jacobians:
     """Blocks of d[f, h]/d[x, p, u].
 
-    FMI defines directional derivatives only of derivatives and outputs, with respect to states
-    and inputs. Nothing else is asked for, because OpenModelica answers it wrongly with status OK.
+    Directional derivatives are asked only of derivatives and outputs, by states and inputs, and
+    by parameters if the FMU declares them. OpenModelica answers the rest wrongly with status OK.
     """
 
     def __init__(self, point: OperatingPoint, differences: Differences) -> None:
@@ -33,7 +33,14 @@ class Jacobians:
         fault = self._fault()
         if fault is not None:
             self._exact_rows[:] = self._exact_columns[:] = False
-        self.notes = [f"{layout.fmu.path.name}: {note}" for note in self._notes(fault)]
+        self._general_fault = fault
+
+    @property
+    def notes(self) -> list[str]:
+        """Say what is not exact."""
+        return [
+            f"{self._layout.fmu.path.name}: {note}" for note in self._notes(self._general_fault)
+        ]
 
     def forget(self) -> None:
         """Drop what was computed at the previous operating point."""
@@ -41,6 +48,43 @@ class Jacobians:
 
     def block(self, rows: range, columns: range) -> Callable[[], Array]:
         """Prepare one block of the Jacobian."""
+        prepared = self._block(rows, columns)
+
+        def evaluate() -> Array:
+            nonlocal prepared
+            try:
+                return prepared()
+            except FmuError:
+                if not self._give_up_singular_parameters(rows, columns):
+                    raise
+            prepared = self._block(rows, columns)
+            return prepared()
+
+        return evaluate
+
+    def _give_up_singular_parameters(self, rows: range, columns: range) -> bool:
+        """Leave to differences those without a finite derivative, such as p in sqrt(p) at 0."""
+        layout = self._layout
+        if not layout.fmu.parameter_derivatives:
+            return False
+        exact_rows = [row for row in rows if self._exact_rows[row]]
+
+        def fails(places: list[int]) -> bool:
+            try:
+                self._exact(exact_rows, places)()
+            except FmuError:
+                return True
+            return False
+
+        variables = layout.fmu.lookup(layout.knowns)
+        parameters = [c for c in columns if variables[c].causality == "parameter"]
+        if fails([c for c in columns if c not in parameters]):
+            return False
+        singular = [c for c in parameters if fails([c])]
+        self._exact_columns[singular] = False
+        return bool(singular)
+
+    def _block(self, rows: range, columns: range) -> Callable[[], Array]:
         exact_rows = [row for row in rows if self._exact_rows[row]]
         exact_columns = [column for column in columns if self._exact_columns[column]]
         exact = self._exact(exact_rows, exact_columns)
@@ -77,7 +121,8 @@ class Jacobians:
         unknowns = [layout.unknowns[row] for row in rows]
         knowns = [layout.knowns[column] for column in columns]
         pattern = None
-        if fmu.settable_states:  # Only our own exporter's dependencies are known to be complete.
+        # Only our own exporter's dependencies are known to be complete, but for parameters.
+        if fmu.settable_states and not fmu.parameter_derivatives:
             influences = [set(fmu.direct_influences(unknown, knowns)) for unknown in unknowns]
             entries = [known in influence for influence in influences for known in knowns]
             pattern = np.array(entries, bool).reshape(len(rows), len(columns))
@@ -127,9 +172,14 @@ class Jacobians:
         first = len(layout.state_names)
         columns = [p for i, p in enumerate(layout.parameters, first) if not self._exact_columns[i]]
         if columns:
+            cause = (
+                "the exact ones are not finite"
+                if layout.fmu.parameter_derivatives
+                else "the FMU declares none for parameters"
+            )
             notes.append(
                 f"derivatives with respect to {listed(columns)} are finite differences, "
-                "because FMI defines none for parameters."
+                f"because {cause}."
             )
         covered = self._exact_rows | self._is_alias
         if rows := [name for row, name in enumerate(layout.unknowns) if not covered[row]]:
@@ -156,7 +206,9 @@ def _defined_rows(layout: Layout) -> Mask:
 
 
 def _defined_columns(layout: Layout) -> Mask:
-    return _continuous_among(layout, layout.knowns, layout.fmu.states + layout.fmu.inputs)
+    fmu = layout.fmu
+    parameters = layout.knowns if fmu.parameter_derivatives else ()
+    return _continuous_among(layout, layout.knowns, fmu.states + fmu.inputs + parameters)
 
 
 def _continuous_among(layout: Layout, names: tuple[str, ...], allowed: tuple[str, ...]) -> Mask:

@@ -1,10 +1,11 @@
 """Which variables of an FMU play which part in a model."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 from typing import Literal
 
-from fmus.description import Fmu, FmuError
+from fmus.description import Fmu, FmuError, read_fmu
 from fmus.instance.instance import Names
 from fmus.steppers.base import public_state_names, state_aliases
 from fmus.values import require_settable
@@ -76,6 +77,16 @@ class Layout:
         # OpenModelica accepts any write to a parameter, but leaves its dependants stale.
         is_tunable = variable.variability == "tunable" and not self.fmu.from_openmodelica
         return "write" if variable.causality == "input" or is_tunable else "restart"
+
+
+def settable_quantities(fmu: Fmu | str | os.PathLike[str]) -> tuple[str, ...]:
+    """Return the real parameters and inputs that an FMU lets one set, one name for each value."""
+    names: dict[tuple[str, int, int], str] = {}
+    for variable in read_fmu(fmu).variables.values():
+        is_real = variable.is_real or variable.type == "Float32"
+        if is_real and variable.causality in ("parameter", "input"):
+            names.setdefault(variable.storage, variable.name)
+    return tuple(names.values())
 
 
 def listed(names: Sequence[str], limit: int = 12) -> str:

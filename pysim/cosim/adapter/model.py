@@ -12,13 +12,14 @@ import numpy as np
 from estimators.model import Array
 from fmus.description import Fmu, FmuError, read_fmu
 from fmus.instance.instance import Names
-from fmus.steppers import open_stepper
+from fmus.steppers import Stepper, open_stepper
 from fmus.values import Values
 from pysim.cosim.adapter import suitability
 from pysim.cosim.adapter.differences import Differences
 from pysim.cosim.adapter.jacobians import Jacobians
 from pysim.cosim.adapter.layout import Layout, listed
 from pysim.cosim.adapter.point import OperatingPoint
+from pysim.cosim.adapter.start import StartState
 
 
 class FmuModel:
@@ -51,8 +52,11 @@ class FmuModel:
         opened = ExitStack()
         self._close = weakref.finalize(self, opened.close)
 
+        def open_instance() -> Stepper:
+            return opened.enter_context(open_stepper(fmu, values=values, tolerance=tolerance))
+
         def open_point() -> OperatingPoint:
-            stepper = opened.enter_context(open_stepper(fmu, values=values, tolerance=tolerance))
+            stepper = open_instance()
             stepper.may_go_back = True
             suitability.require_prompt_writes(stepper, layout)
             return OperatingPoint(layout, stepper)
@@ -61,6 +65,8 @@ class FmuModel:
         self._start = self._point.knowns.copy()
         suitability.require_sound_start(self._point)
         self._jacobians = Jacobians(self._point, Differences(self._point, open_point))
+        typical = self._point.typical[self._n : self._n + self._k]
+        self._start_state = StartState(layout, typical, open_instance)
 
     def __enter__(self) -> Self:
         return self
@@ -88,6 +94,15 @@ class FmuModel:
     def initial_state(self) -> Array:
         """Return the model's own start values, shape (n,)."""
         return self._start[: self._n].copy()
+
+    def start_state(self, parameters: Array) -> tuple[Array, Array]:
+        """Return the start state x0 for these parameters, shape (n,), and dx0/dp, shape (n, k).
+
+        A start state given in `values` wins. The operating point stays as it is.
+        """
+        if len(parameters) != self._k:
+            raise ValueError(f"expected {self._k} parameters, got {len(parameters)}")
+        return self._start_state.at(np.array(parameters, dtype=float))
 
     def initial_parameters(self) -> Array:
         """Return the model's own values of the quantities to estimate, shape (k,)."""

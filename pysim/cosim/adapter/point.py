@@ -112,8 +112,14 @@ class OperatingPoint:
 
     def _restart(self, time: float, knowns: Array) -> None:
         places = [*self.restart_places, *self._written_places]
+        start = time
+        if self.layout.fmu.settable_states:
+            # Its clock can jump, so the initial equations can see the true start's time and inputs.
+            start, places = 0.0, [p for p in places if p < self._n + len(self.layout.parameters)]
         self._restart_values = np.full(len(self.restart_places), np.nan)  # in case this fails
-        self.stepper.restart(time, {self.layout.knowns[place]: knowns[place] for place in places})
+        self.stepper.restart(start, {self.layout.knowns[place]: knowns[place] for place in places})
+        if start != time:
+            self.stepper.jump(time)
         self._restart_values = knowns[self.restart_places]
 
 

@@ -96,7 +96,9 @@ def test_directional_derivatives_are_the_closed_form(oscillator):
     assert_allclose(oscillator.jacobian(unknowns, ["x", "v", "u"]), expected, atol=1e-15)
 
 
-@pytest.mark.parametrize(("unknown", "known"), [("der(x)", "k"), ("der(x)", "y"), ("v", "x")])
+@pytest.mark.parametrize(
+    ("unknown", "known"), [("der(x)", "k2"), ("k2", "k"), ("der(x)", "y"), ("v", "x")]
+)
 def test_an_undefined_derivative_is_an_error(oscillator, unknown, known):
     with pytest.raises(FMICallException):
         oscillator.jacobian([unknown], [known])

@@ -1,3 +1,4 @@
+import re
 import zipfile
 
 import numpy as np
@@ -50,14 +51,13 @@ def test_a_built_in_fmu_matches_derivatives_by_hand(tmp_path, version):
         model.set_point(time, np.array([angle, speed]), torque * ONE, np.array([damping, length]))
         sine, cosine, rate2 = np.sin(angle), np.cos(angle), 9.81 / length
         by_state = [[0, 1, 0, 0], [-rate2 * cosine, -damping, -speed, rate2 * sine / length]]
-        assert_allclose(model.state_jacobian(), by_state, atol=1e-6)
+        assert_allclose(model.state_jacobian(), by_state, atol=1e-13)
         assert_allclose(
-            model.output_jacobian(), [[1, 0, 0, 0], [length * sine, 0, 0, -cosine]], atol=1e-8
+            model.output_jacobian(), [[1, 0, 0, 0], [length * sine, 0, 0, -cosine]], atol=1e-13
         )
         assert_allclose(model.input_jacobian(), [[0], [np.cos(time)], [0], [0]])
         assert_allclose(model.outputs(), [angle, time - length * cosine])
-    (note,) = model.notes
-    assert "with respect to length are finite differences" in note
+    assert model.notes == ()
 
 
 @pytest.mark.parametrize(
@@ -161,9 +161,7 @@ def test_envisat_as_a_foreign_fmu_keeps_its_derivatives_and_its_motion(tmp_path)
         for name in source.namelist():
             content = source.read(name)
             is_xml = name == "modelDescription.xml"
-            copy.writestr(
-                name, content.replace(b'settableStates="true"', b"") if is_xml else content
-            )
+            copy.writestr(name, re.sub(rb"<Capabilities.*?>", b"", content) if is_xml else content)
     ends = []
     for fmu in (own, tmp_path / "other.fmu"):
         model = FmuModel(fmu, inputs="torque", outputs=["q", "wDot"], parameters="targetMass")
