@@ -27,6 +27,7 @@ def export_fmu(
     fmi_version: int = 2,
     settings: Mapping[str, object] | None = None,
     platforms: Sequence[str] = (),
+    tunable: str | Sequence[str] = (),
 ) -> Path:
     """Compile the Modelica class `model`, and return the FMU's path.
 
@@ -34,6 +35,8 @@ def export_fmu(
     `source` names .mo files or package folders; the PostCapture library is always there.
     `settings` gives parameters other values, structural ones too.
     `platforms` names those to build for besides this machine's, such as "windows".
+    `tunable` names real parameters to keep settable although they have Evaluate=true; "all"
+    stands for every one that decides no size or structure.
     """
     if not NAME.fullmatch(model) or model.endswith(".mo"):
         raise PostcaptureError(
@@ -50,8 +53,16 @@ def export_fmu(
     if out is not None and Path(out).is_dir():
         raise PostcaptureError(f"{out} is a folder: name the .fmu file to write.")
     sources, settings = _source_paths(source), settings or {}
+    tunable = sorted(
+        {name.replace(" ", "") for name in ([tunable] if isinstance(tunable, str) else tunable)}
+    )
     if backend == "builtin":
-        built = _export_builtin(model, sources, settings, fmi_version, platforms)
+        built = _export_builtin(model, sources, settings, fmi_version, platforms, tunable)
+    elif tunable:
+        raise PostcaptureError(
+            f"only the built-in back end can make {', '.join(tunable)} tunable. "
+            "For OpenModelica, remove Evaluate=true from the model."
+        )
     elif fmi_version != 2 or platforms:
         raise PostcaptureError(
             "OpenModelica exports only FMI 2, for this machine. "
@@ -84,6 +95,7 @@ def _export_builtin(
     settings: Mapping[str, object],
     fmi_version: int,
     platform_names: Sequence[str],
+    tunable: Sequence[str],
 ) -> Path:
     platforms = choose_platforms(platform_names, fmi_version)
     # A user's own copy of the library takes the place of the installed one.
@@ -92,6 +104,7 @@ def _export_builtin(
     name = f"{model.rpartition('.')[2]}.fmu"
     recipe = content_key(
         str(fmi_version),
+        repr(tunable),
         *(platform.name for platform in platforms),
         files_key(Path(__file__).parent / "compiler", ("*.py", "*.c", "*.h")),
         files_key(Path(__file__).with_name("units.py")),
@@ -105,10 +118,15 @@ def _export_builtin(
         from fmus.compiler.frontend.flattening import flatten
 
         # A second key, on the flat model: editing a class that is not used costs no new build.
-        flat = flatten(model, roots, settings)
+        flat = flatten(model, roots, settings, evaluate=not tunable)
         key = content_key(recipe, repr(flat))
         compile_it = partial(
-            build_fmu, flat=flat, fmi_version=fmi_version, platforms=platforms, key=key
+            build_fmu,
+            flat=flat,
+            fmi_version=fmi_version,
+            platforms=platforms,
+            key=key,
+            tunable=tunable,
         )
         shutil.copyfile(cached(key, name, compile_it), target)
 

@@ -7,6 +7,7 @@ from itertools import product
 
 from postcapture.errors import PostcaptureError, suggestion
 
+ALL = "all"  # among the names of tunable parameters: every one that can be
 _ELEMENT = re.compile(r"(.+)\[(\d+(?:, ?\d+)*)\]")
 
 

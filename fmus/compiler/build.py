@@ -11,10 +11,10 @@ from fmus.compiler.codegen.layout import Layout
 from fmus.compiler.codegen.model_source import model_sources
 from fmus.compiler.symbolic.initialization import initialize
 from fmus.compiler.symbolic.sampling import SamplePoints
-from fmus.compiler.symbolic.scalarize import scalarize
 from fmus.compiler.symbolic.solving import solve
 from fmus.compiler.symbolic.start_values import share_start_values
 from fmus.compiler.symbolic.system import Role
+from fmus.compiler.symbolic.tunable import tunable_system
 from fmus.compiler.syntax import FlatModel, Refusal, refusal_error
 from fmus.compiler.toolchain import Platform, build_library
 
@@ -23,7 +23,13 @@ RUNTIME = Path(__file__).parent / "runtime"
 
 
 def build_fmu(
-    target: Path, flat: FlatModel, *, fmi_version: int, platforms: Sequence[Platform], key: str
+    target: Path,
+    flat: FlatModel,
+    *,
+    fmi_version: int,
+    platforms: Sequence[Platform],
+    key: str,
+    tunable: Sequence[str] = (),
 ) -> None:
     """Write the FMU to `target`. `key`, a hash of all inputs, becomes its GUID."""
     model = flat.name
@@ -31,7 +37,7 @@ def build_fmu(
     identifier = re.sub(r"\W", "_", model, flags=re.ASCII)
     identity = Identity(model, flat.description, identifier, token, fmi_version, DEFAULT_TOLERANCE)
     try:
-        layout = _compile(flat)
+        layout = _compile(flat, tunable)
         sources = model_sources(layout, token, DEFAULT_TOLERANCE)
     except Refusal as refusal:
         raise refusal_error(model, refusal) from None
@@ -54,8 +60,8 @@ def build_fmu(
             archive.writestr(member, content, zipfile.ZIP_DEFLATED)
 
 
-def _compile(flat: FlatModel) -> Layout:
-    system = scalarize(flat)
+def _compile(flat: FlatModel, tunable: Sequence[str] = ()) -> Layout:
+    system = tunable_system(flat, tunable)
     share_start_values(system)
     samples = SamplePoints(system)
     solution = solve(system.equations, system.having(Role.DERIVATIVE, Role.ALGEBRAIC), samples)

@@ -59,6 +59,7 @@ class Variable:
     hidden: bool  # annotation(HideResult=true)
     final: bool
     structural: bool  # its value must be known when the model is compiled
+    evaluated: bool  # annotation(Evaluate=true): compiled in, unless it is asked to be tunable
     modified: bool  # the binding comes from a modifier
     span: Span
     origins: dict[str, Origin] = field(repr=False)  # of the binding and the attributes

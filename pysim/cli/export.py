@@ -24,6 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="give a parameter another value, such as N=8 or k=[1,2] (may be repeated)",
     )
     parser.add_argument(
+        "--tunable",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="keep a real parameter settable that would be compiled in, or 'all' (may be repeated)",
+    )
+    parser.add_argument(
         "--platform",
         action="append",
         default=[],
@@ -44,6 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
         fmi_version=arguments.fmi,
         settings=parse_settings(arguments.set),
         platforms=arguments.platform,
+        tunable=arguments.tunable,
     )
     print(f"Wrote {path}")
     return 0

@@ -1,6 +1,6 @@
 """A scenario's choice of model, and the way from it to an FMU with values."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator
 
+from fmus.names import ALL
 from postcapture.errors import suggestion
 from pysim.scenario.keys import leaves
 from pysim.scenario.ranges import check_library_inertias, check_ranges
@@ -91,12 +92,20 @@ class PreparedModel:
 
 
 def prepare_model(
-    spec: ModelSpec, *, backend: str = "builtin", place: str = "model"
+    spec: ModelSpec,
+    *,
+    backend: str = "builtin",
+    place: str = "model",
+    tunable: str | Iterable[str] = (),
 ) -> PreparedModel:
     """Export the model if need be. `place` leads every message, e.g. "my.toml: model".
 
     A value that the FMU takes at run time costs nothing. Any other, such as the number of a
     panel's segments, is compiled in, which costs one build.
+
+    `tunable` names what must be settable while the FMU runs; names that are not the model's are
+    ignored. If one is compiled in, that costs one more build. So does "all", which frees whatever
+    the source and the back end allow.
     """
     from fmus.description import read_fmu
 
@@ -123,7 +132,29 @@ def prepare_model(
         if name not in lacking:
             scalars |= _scaled(fmu, scalars, name, factor, f"{place}.factors")
     _check_possible(spec, fmu, scalars, place)
+    names = [tunable] if isinstance(tunable, str) else list(tunable)
+    if freed := _to_free(spec, backend, fmu, names, place):
+        # A parameter that is given a value, or is estimated, must not follow those that are freed.
+        kept = [key for name in [*names, *scalars] for key in _elements(fmu, name)]
+        freed += [key for key in kept if fmu.variables[key].causality == "parameter"]
+        path = _export(spec, backend, settings, place, freed)
     return PreparedModel(path, scalars, spec.tolerance)
+
+
+def _to_free(
+    spec: ModelSpec, backend: str, fmu: "Fmu", names: Sequence[str], place: str
+) -> list[str]:
+    """Pick the names that only a new build can make settable."""
+    variables = [fmu.variables[key] for name in names for key in _elements(fmu, name)]
+    compiled_in = [v.name for v in variables if v.variability == "constant" and v.is_real]
+    if compiled_in and spec.fmu_file:
+        raise ScenarioError(
+            f"{place}: '{compiled_in[0]}' is compiled into {fmu.label}, so it cannot be estimated. "
+            "Give the Modelica source, or export the FMU again with "
+            f"--tunable '{compiled_in[0]}'."
+        )
+    can_free_all = not spec.fmu_file and (spec.backend or backend) == "builtin"
+    return [*compiled_in, ALL] if ALL in names and can_free_all else compiled_in
 
 
 def _scaled(
@@ -140,14 +171,20 @@ def _scaled(
     return {key: item * values.get(key, fmu.variables[key].start) for key, item in factors.items()}
 
 
-def _export(spec: ModelSpec, backend: str, settings: dict[str, Any], place: str) -> Path:
+def _export(
+    spec: ModelSpec, backend: str, settings: dict[str, Any], place: str, tunable: Sequence[str] = ()
+) -> Path:
     from fmus.export import export_fmu
 
     if spec.name is None:
         raise ScenarioError(f"{place}: give the Modelica model's name, or an .fmu file as source")
     with blaming(place):
         return export_fmu(
-            spec.name, source=spec.source, backend=spec.backend or backend, settings=settings
+            spec.name,
+            source=spec.source,
+            backend=spec.backend or backend,
+            settings=settings,
+            tunable=tunable,
         )
 
 

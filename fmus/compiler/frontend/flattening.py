@@ -15,7 +15,13 @@ from fmus.compiler.frontend.audit import audited, split_values
 from fmus.compiler.frontend.declarations import Declaration, Excerpt, read_classes
 from fmus.compiler.frontend.instances import instantiate
 from fmus.compiler.frontend.reader import read_model
-from fmus.compiler.frontend.repairs import HELPER_FUNCTIONS, code_only, modified_packages, repaired
+from fmus.compiler.frontend.repairs import (
+    HELPER_FUNCTIONS,
+    code_only,
+    modified_packages,
+    repaired,
+    unevaluated,
+)
 from fmus.compiler.frontend.settings import check_settings, misfit
 from fmus.compiler.syntax import FlatModel, Refusal, Span, refusal_error
 from fmus.modifiers import modifier_text
@@ -38,9 +44,14 @@ CLASS_KINDS = r"\b(?:model|block|class|function)\s+"
 EVENT_WORDS = r"\b(?:when|reinit|sample|pre|edge|change|delay|terminate|external|while)\b"
 
 
-def flatten(model: str, roots: Sequence[Path], settings: Mapping[str, object]) -> FlatModel:
-    """Flatten `model`, found below `roots`, with the settings applied as modifiers."""
-    sources = _Sources(roots)
+def flatten(
+    model: str, roots: Sequence[Path], settings: Mapping[str, object], *, evaluate: bool = True
+) -> FlatModel:
+    """Flatten `model`, found below `roots`, with the settings applied as modifiers.
+
+    Without `evaluate`, the parser builds on no parameter's value just because of its annotation.
+    """
+    sources = _Sources(roots, evaluate)
     try:
         flat = sources.load(model, modifier_text(settings))
     except Refusal as refusal:
@@ -106,7 +117,7 @@ def _blanked(texts: Mapping[str, str], excerpts: Iterable[Excerpt]) -> dict[str,
 class _Sources:
     """The source files. rumoca gets a copy of those that it cannot read as they are."""
 
-    def __init__(self, roots: Sequence[Path]) -> None:
+    def __init__(self, roots: Sequence[Path], evaluate: bool) -> None:
         self.contents: dict[Path, dict[Path, bytes]] = {}
         self.texts: dict[Path, str] = {}
         self.originals: dict[str, str] = {WRAPPER: ""}
@@ -116,6 +127,7 @@ class _Sources:
                 raise PostcaptureError(f"{root}: this is neither a .mo file nor a folder of them.")
             contents = {file: file.read_bytes() for file in files}
             texts = {file: repaired(_decode(content)) for file, content in contents.items()}
+            texts = texts if evaluate else {file: unevaluated(t) for file, t in texts.items()}
             self.texts = texts | self.texts  # the user's files are searched first
             self.contents[root] = contents
 

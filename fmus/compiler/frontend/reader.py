@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from fmus.compiler.frontend.expressions import ExpressionReader, Json, tagged
-from fmus.compiler.frontend.repairs import condition_names
+from fmus.compiler.frontend.repairs import EVALUATE, condition_names
 from fmus.compiler.syntax import (
     PATH_STEP,
     Argument,
@@ -19,9 +19,7 @@ from fmus.compiler.syntax import (
     Variable,
 )
 
-TOKEN = re.compile(
-    rb'"(?:\\.|[^"\\])*"|//[^\n]*|/\*.*?\*/|HideResult\s*=\s*true|[()\[\]{},;]', re.DOTALL
-)
+TOKEN = re.compile(rb'"(?:\\.|[^"\\])*"|//[^\n]*|/\*.*?\*/|\w+\s*=\s*true|[()\[\]{},;]', re.DOTALL)
 
 
 def read_model(name: str, compiled: Any, shown_path: Callable[[str], str]) -> FlatModel:
@@ -69,13 +67,15 @@ class _Reader(ExpressionReader):
     def _decides_components(self, data: Json) -> bool:
         return data["component_ref"]["parts"][-1]["ident"] in self.conditions
 
-    def _is_hidden(self, data: Json) -> bool:
+    def _is_annotated(self, data: Json, word: str) -> bool:
         """Annotations are not in the flat model: scan the declaration up to its end."""
         span, depth = data["source_span"], 0
         for token in TOKEN.finditer(self.texts.get(span["source"], b""), span["start"]):
             depth += (token[0] in b"([{") - (token[0] in b")]}")
-            if token[0].startswith(b"HideResult") or (token[0] in b",;" and depth <= 0):
-                return token[0].startswith(b"HideResult")
+            if token[0].partition(b"=")[0].strip() == word.encode():
+                return True
+            if token[0] in b",;" and depth <= 0:
+                break
         return False
 
     def refuse_events(self) -> None:
@@ -100,12 +100,11 @@ class _Reader(ExpressionReader):
             unit=data["unit"] or "",
             description=data["description"] or "",
             protected=data["is_protected"],
-            hidden=self._is_hidden(data),
+            hidden=self._is_annotated(data, "HideResult"),
             final=final,
+            structural=name in self.selecting or self._decides_components(data),
             # rumoca marks every final parameter as evaluated, though it may follow a free one.
-            structural=(data["evaluate"] and not final)
-            or name in self.selecting
-            or self._decides_components(data),
+            evaluated=not final and (data["evaluate"] or self._is_annotated(data, EVALUATE)),
             modified=data["binding_from_modification"],
             span=self._span(data, "source_span"),
             origins={k: self._origin(tagged(data[k])[1]) for k in (*keys, "binding") if data[k]},

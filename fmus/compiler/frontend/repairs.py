@@ -7,6 +7,7 @@ These faults are known in the pinned version:
 - It drops a dotted modifier, `b(a.k = 1)`. The nested form `b(a(k = 1))` works, so we write that.
 - It does not say which parameters decide whether a component exists. We find them in the text.
 - Modifying a package's constant also changes the original package. We refuse to use both.
+- It folds what depends on a parameter with Evaluate=true. To keep one tunable, we rename the word.
 Those that no change of the text can cure are the subject of rumoca_audit.py.
 """
 
@@ -21,6 +22,7 @@ CLASS_WORDS = {"model", "block", "class", "package", "type", "record", "connecto
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
 CROSS = "PostCaptureCross"
 DER = "PostCaptureDer"
+EVALUATE = "PostCaptureEvaluate"
 HELPER_FUNCTIONS = f"""
 function {DER} input Real x; output Real y; algorithm y := x; end {DER};
 function {CROSS} input Real a[3]; input Real b[3]; output Real c[3];
@@ -35,6 +37,14 @@ def repaired(text: str) -> str:
     """The same Modelica, with the same line numbers. It may need HELPER_FUNCTIONS."""
     text = CROSS_OF_LITERAL.sub(lambda m: f".{CROSS}" if m[0] == "cross" else m[0], text)
     return nest_modifiers(_spell_out(text))
+
+
+def unevaluated(text: str) -> str:
+    """Rename Evaluate=true, so that the reader finds it and rumoca does not."""
+    pattern = rf"{COMMENT_OR_STRING.pattern}|\bEvaluate(?=\s*=\s*true\b)"
+    return re.sub(
+        pattern, lambda m: EVALUATE if m[0] == "Evaluate" else m[0], text, flags=re.DOTALL
+    )
 
 
 def _spell_out(text: str) -> str:

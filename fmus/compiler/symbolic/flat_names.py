@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from fmus.compiler.syntax import PATH_STEP, FlatModel, Node
+from fmus.compiler.syntax import PATH_STEP, FlatModel, Node, Variable
 
 Shape = tuple[int, ...]
 
@@ -40,8 +40,17 @@ class FlatNames:
                 found.update([v for v in inside if v.rpartition(".")[2] in fields] or inside)
         return found
 
-    def folded(self) -> set[str]:
-        """The parameters that must be known at compile time, and all that they depend on."""
+    def is_handed_down(self, variable: Variable) -> bool:
+        """Whether an enclosing model binds it to other variables."""
+        return (
+            variable.modified and "." in variable.name and bool(self.references(variable.binding))
+        )
+
+    def folded(self, *, evaluated: bool = True) -> set[str]:
+        """The parameters that must be known at compile time, and all that they depend on.
+
+        Without `evaluated`, those that merely ask for it do not count.
+        """
         parameters = {
             name: variable
             for name, variable in self.model.variables.items()
@@ -51,6 +60,7 @@ class FlatNames:
             name
             for name, variable in parameters.items()
             if variable.structural
+            or (evaluated and variable.evaluated)
             or variable.variability == "constant"
             or variable.type_name != "Real"
         ]

@@ -2,7 +2,8 @@
 
 import math
 from collections import ChainMap
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -18,9 +19,17 @@ from fmus.compiler.syntax import FlatModel, Node, Refusal, Section, Span, Variab
 from fmus.names import element_names
 
 
-def scalarize(model: FlatModel) -> System:
+@dataclass(frozen=True)
+class Tunable:
+    """A scalar parameter that is kept free, whatever its annotation and its binding."""
+
+    start: float
+    follows: bool  # any change of its binding is added to the value that is set
+
+
+def scalarize(model: FlatModel, tunables: Mapping[str, Tunable] | None = None) -> System:
     """Build the scalar system. A variable is a state if the equations differentiate it."""
-    scope = ModelScope(model)
+    scope = ModelScope(model, tunables)
     for name in model.variables:
         scope.lookup(name)
     elements = [element for name in model.variables for element in scope.elements[name]]
@@ -49,8 +58,10 @@ def scalarize(model: FlatModel) -> System:
 class ModelScope:
     """The `Environment` of a model: its variables, created when they are first used."""
 
-    def __init__(self, model: FlatModel) -> None:
+    def __init__(self, model: FlatModel, tunables: Mapping[str, Tunable] | None = None) -> None:
         self.model = model
+        self.tunables = tunables or {}
+        self.followers: dict[str, Scalar] = {}  # what stands for them in equations
         self.time = terms.symbol("time", varying=True)
         self.values: dict[str, Value] = {"time": filled(self.time)}
         self.elements: dict[str, list[Element]] = {}
@@ -79,7 +90,8 @@ class ModelScope:
             refusal.span = refusal.span or variable.span
             raise
         self.open.remove(name)
-        self.values[name] = shaped([e.value for e in self.elements[name]], variable.shape)
+        values = [self.followers.get(e.name, e.value) for e in self.elements[name]]
+        self.values[name] = shaped(values, variable.shape)
         return self.values[name]
 
     def member(self, component: Component, name: str) -> Value:
@@ -163,17 +175,23 @@ class ModelScope:
         for name, value in zip(names, values, strict=True):
             if value is None or (isinstance(value, float) and math.isnan(value)):
                 raise Refusal(f"the value of {name} is not a number", invalid=True)
-        if variable.name in self.folded and variable.assumed:
+        if variable.name in self.folded and variable.assumed and not self.tunables:
             self._check_assumption(variable, values)
-        if self._is_free(variable, values):
-            elements = [self._symbolic(name, variable, Role.PARAMETER) for name in names]
-            for element, value in zip(elements, values, strict=True):
-                element.start = value
-            return elements
+        is_free = self._is_free(variable, values)
         return [
-            Element(name, variable, Role.DEPENDENT if isinstance(v, Term) else Role.CONSTANT, v, v)
-            for name, v in zip(names, values, strict=True)
+            self._parameter(n, variable, v, is_free) for n, v in zip(names, values, strict=True)
         ]
+
+    def _parameter(self, name: str, variable: Variable, value: Scalar, is_free: bool) -> Element:
+        tunable = self.tunables.get(name)
+        if not (tunable or is_free):
+            role = Role.DEPENDENT if isinstance(value, Term) else Role.CONSTANT
+            return Element(name, variable, role, value, value)
+        element = self._symbolic(name, variable, Role.PARAMETER)
+        element.start = tunable.start if tunable else value
+        if tunable and tunable.follows and isinstance(value, Term):
+            self.followers[name] = element.value + (value - tunable.start)
+        return element
 
     def _check_assumption(self, variable: Variable, values: list[Scalar]) -> None:
         """The parser may have built on the value that it saw, where we cannot correct it."""
@@ -184,14 +202,11 @@ class ModelScope:
                 raise Refusal(cause, variable.binding.span if variable.binding else None)
 
     def _is_free(self, variable: Variable, values: list[Scalar]) -> bool:
-        handed_down = (
-            variable.modified and "." in variable.name and self.names.references(variable.binding)
-        )
         return not (
             variable.name in self.folded
             or variable.final
             or variable.protected
-            or handed_down
+            or self.names.is_handed_down(variable)
             or any(isinstance(value, Term) for value in values)
         )
 

@@ -89,6 +89,7 @@ def estimator_setup(
         known_model.overridden(spec.model),
         backend=backend,
         place="estimator.model" if has_own_model else "model",
+        tunable=[name for name, unknown in spec.parameters.items() if not unknown.scales],
     )
     fmu = read_fmu(model.fmu)
     actuators = []
