@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from postcapture.errors import PostcaptureError
 from pysim.kinds.registry import load_scenario
@@ -54,3 +55,51 @@ def test_an_impossible_inertia_is_drawn_again():
 def test_a_wrong_dispersion_is_refused(dispersions, expected):
     with pytest.raises(PostcaptureError, match=expected):
         dispersed(with_dispersions(dispersions), 0)
+
+
+def flight_draws(key, dispersion, count=400):
+    scenario = load_scenario("envisat-flight").changed({"dispersions": False})
+    return draws(scenario.changed({"dispersions": {key: dispersion}}), key, count)
+
+
+SPREAD = 4 / np.sqrt(2 * 400)  # four sigma of a standard deviation from 400 draws
+
+
+def test_a_log_normal_factor_multiplies_the_value():
+    logarithms = np.log(flight_draws(MASS, {"log_sigma": 0.5}) / 7928)
+    assert logarithms.std() == pytest.approx(0.5, rel=SPREAD)
+    assert abs(logarithms.mean()) < 4 * 0.5 / np.sqrt(400)
+
+
+def test_a_rotation_turns_a_quaternion_about_the_body_axes():
+    found = flight_draws("plant.values.qStart", {"sigma": [0.3, 0, 0.1], "rotation": True})
+    turns = Rotation.from_quat([0.233, 0.332, 0.084, 0.910]).inv() * Rotation.from_quat(found)
+    assert turns.as_rotvec().std(axis=0) == pytest.approx([0.3, 0, 0.1], rel=SPREAD, abs=1e-15)
+
+
+def test_a_matrix_has_a_sigma_for_each_entry():
+    sigma = np.arange(9.0).reshape(3, 3)
+    found = flight_draws("plant.sensors.gyro.matrix", {"sigma": sigma.tolist()})
+    assert found.std(axis=0) == pytest.approx(sigma, rel=SPREAD)
+
+
+def test_a_draw_outside_its_limits_is_drawn_again():
+    found = flight_draws("plant.sensors.gyro.delay", {"sigma": 0.1, "lower": 0, "upper": 0.1}, 50)
+    assert ((found > 0) & (found < 0.1)).all()
+
+
+@pytest.mark.parametrize(
+    ("key", "dispersion", "expected"),
+    [
+        (MASS, {"sigma": 1, "log_sigma": 1}, "give either"),
+        (MASS, {"sigma": 1, "rotation": True}, "not a quaternion"),
+        (MASS, {"sigma": 1, "upper": 5}, "no value between -inf and 5"),
+        ("plant.values.qStart", {"log_sigma": 1, "rotation": True}, "not log_sigma"),
+        ("plant.values.qStart", {"sigma": [1] * 4, "rotation": True}, "3 angles"),
+        ("plant.sensors.gyro.matrix", {"sigma": [1, 1, 1]}, "3 x 3 element"),
+        ("plant.sensors.gyro.matrix", {"sigma": [[1, 1], [1]]}, "rows differ in length"),
+    ],
+)
+def test_a_wrong_distribution_is_refused(key, dispersion, expected):
+    with pytest.raises(PostcaptureError, match=expected):
+        flight_draws(key, dispersion, 1)
