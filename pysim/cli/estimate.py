@@ -7,15 +7,23 @@ from pysim.cli.reporting import SCENARIO_HELP, add_run_options, conclude, progre
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, metavar="LOG", help="a CSV, Parquet or xlsx file")
+    parser.add_argument(
+        "log",
+        type=Path,
+        nargs="+",
+        metavar="LOG",
+        help="a CSV, Parquet, xlsx, MATLAB, CCSDS AEM or STK attitude file; "
+        "several files, or a folder's, are joined by time",
+    )
     parser.add_argument("--scenario", default="envisat", help=SCENARIO_HELP)
     add_run_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from pysim.kinds import running
+    from pysim.logs import log_name
 
-    with progress_bar(arguments.log.name) as progress:
+    with progress_bar(log_name(arguments.log, short=True)) as progress:
         result = running.estimate(
             arguments.log,
             scenario=arguments.scenario,

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from postcapture.errors import PostcaptureError
 from pysim.kinds.registry import kind_module, load_scenario
+from pysim.logs import LogLike, log_files, log_name
 from pysim.results.folder import check_folder
 from pysim.results.formats import plain
 from pysim.results.partial import Progress, interrupts_between_steps
@@ -46,6 +47,7 @@ def run(
     failure in mid-run, the result holds what was computed, and `partial` says why.
     """
     chosen = with_options(scenario, seed=seed, estimator=estimator, backend=backend)
+    chosen.check_simulated()
     with computing(progress, out, overwrite=overwrite) as report:
         actual, drawn = dispersed(chosen, chosen.seed)
         with _naming(chosen):
@@ -55,7 +57,7 @@ def run(
 
 
 def estimate(
-    log: str | os.PathLike[str],
+    log: LogLike,
     *,
     scenario: ScenarioLike = DEFAULT_SCENARIO,
     out: Folder | None = None,
@@ -66,6 +68,7 @@ def estimate(
 ) -> Result:
     """Run a scenario's estimator on a recorded log, with no plant and no truth.
 
+    `log` is a file, a DataFrame or a dict of arrays; or a list or folder of them, joined by time.
     The other arguments are those of `run`.
     """
     chosen = with_options(scenario, estimator=estimator, backend=backend)
@@ -75,9 +78,17 @@ def estimate(
             f"{chosen.origin}: a scenario of kind '{chosen.kind}' cannot be run on a log"
         )
     with computing(progress, out, overwrite=overwrite) as report:
-        result = from_log(chosen, Path(log), progress=report)
-        record = {"seed": None, "log": Path(log).absolute()}
-        return finished(result, chosen, record, title=Path(log).name, out=out, overwrite=overwrite)
+        record = log_record(log)  # first, so that a missing file is named before a model is built
+        result = from_log(chosen, log, progress=report)
+        title = log_name(log, short=True)
+        return finished(result, chosen, record, title=title, out=out, overwrite=overwrite)
+
+
+def log_record(log: LogLike) -> dict[str, Any]:
+    """What a summary says of a log. The files that it names are never overwritten."""
+    files = [file.absolute() for file in log_files(log)]
+    several = {"input_files": files} if files[1:] else {}
+    return {"seed": None, "log": files[0] if files else None, **several}
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,12 @@ MISSING = frozenset(
 OTHER_MARK = {".": ",", ",": "."}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?")
 _NUMBER_START = re.compile(r"\s*[+\-\N{MINUS SIGN}]?[.,]?\d")
+# What follows an "e" or a "d" directly is an exponent, perhaps one that was cut off.
+_QUANTITY = re.compile(
+    r"([+\-\N{MINUS SIGN}]?[.,]?\d[\d.,]*+(?:[eEdD][+-]?\d+)?+)(?![eEdD][+-]?$)\s*"
+    r"((?:[^\W\d_]|[°%℃℉(\[]).*)"
+)
+MOST_LISTED = 20
 
 
 class CellError(Exception):
@@ -30,6 +36,22 @@ def quoted(text: str) -> str:
     """A user's text for a message: short, and free of control characters."""
     text = text.strip()
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def listed(names: Sequence[str]) -> str:
+    """Some of a user's names, for a message."""
+    more = f" and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
+    return ", ".join(map(quoted, names[:MOST_LISTED])) + more
+
+
+def split_quantity(cell: str) -> tuple[str, str]:
+    """Split "-10.5 °/s" into number and unit. Any other cell stays whole."""
+    match = _QUANTITY.fullmatch(cell.strip()) if len(cell) < 100 else None
+    return (
+        (match[1], match[2].strip("[]()") if match[2][0] in "[(" else match[2])
+        if match
+        else (cell, "")
+    )
 
 
 def looks_numeric(cell: str) -> bool:

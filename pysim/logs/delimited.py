@@ -5,13 +5,14 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 from postcapture.errors import PostcaptureError
 from pysim.logs import limits
-from pysim.logs.cells import looks_numeric
-from pysim.logs.header import COMMENT, HeaderScore
+from pysim.logs.cells import is_missing, looks_numeric
+from pysim.logs.header import COMMENT, NO_HEADER, HeaderScore
+from pysim.logs.layout import LogFormat
 from pysim.logs.rows import Row, assemble
 from pysim.logs.table import Table
 
@@ -29,26 +30,41 @@ _COMMA_IN_INDEX = re.compile(r"(?<=\w)\[\d+(,\s?\d+)+\]")
 Line = tuple[int, str]
 
 
-def read_delimited(path: Path, content: bytes, score: HeaderScore, encoding: str | None) -> Table:
-    """Read a table whose cells are parted by commas, semicolons, tabs, bars or spaces."""
+def text_lines(path: Path, content: bytes, encoding: str | None) -> "_Lines":
+    """The numbered lines of a text file."""
     limits.check_rows(
         path, max(content.count(b"\n"), content.count(b"\r")) - limits.HEADER_SEARCH_ROWS
     )
-    source = _Lines(path, content, _encoding(content, encoding))
+    return _Lines(path, content, _encoding(content, encoding))
+
+
+def opening(content: bytes, encoding: str | None) -> str:
+    """The start of a file as text, to tell its format by."""
+    try:
+        return content[:4000].decode(_encoding(content, encoding), errors="replace")
+    except UnicodeError:
+        return ""
+
+
+def read_delimited(path: Path, content: bytes, score: HeaderScore, layout: LogFormat) -> Table:
+    """Read a table whose cells are parted by commas, semicolons, tabs, bars or spaces."""
+    source = text_lines(path, content, layout.encoding)
     lines = iter(source)
     top = list(islice(lines, limits.HEADER_SEARCH_ROWS))
-    position, separator = _find_header(path, top, score)
-    header = (top[position][0], _header_cells(top[position][1], separator))
-    body = _rows(path, chain(top[position + 1 :], lines), separator)
+    position, separator, names = _find_start(path, top, score, layout.has_positions)
+    below = top[position + any(names) :]
     try:
-        table = assemble(path, header, body, row_word="line")
+        body = _rows(path, chain(below, lines), separator)
+        table = assemble(path, (top[position][0], names), body, row_word="line")
     except PostcaptureError:
-        if score(header[1])[-1]:
+        if score(names)[-1] or layout.has_positions:
             raise
         raise PostcaptureError(
             f"{path}: not a table with the expected columns. No line names any of {score.sample}."
+            f" If it has no row of column names: {NO_HEADER}"
         ) from None
-    table.preamble = "".join(text for _, text in top[:position])
+    comments = takewhile(lambda line: line[0] < table.lines[0], below)
+    table.preamble += "".join(text for _, text in chain(top[:position], comments))
     for number, text in top[:position]:
         cells = _split(text, separator)
         if len(cells) == len(table.names) > 2 and all(map(looks_numeric, cells)):
@@ -102,7 +118,7 @@ class _Lines:
     @staticmethod
     def _fault(text: str) -> str:
         if "\0" in text:
-            return "binary data. The file is damaged, or it is not text, Parquet or xlsx."
+            return "binary data. The file is damaged, or not text, Parquet, xlsx or MATLAB."
         return f"longer than the limit of {limits.MOST_LINE_LENGTH:,} characters"
 
 
@@ -122,7 +138,37 @@ def _header_cells(text: str, separator: str) -> list[str]:
     return [cell.replace("\ue000", ",") for cell in _split(guarded, separator)]
 
 
-def _find_header(path: Path, top: list[Line], score: HeaderScore) -> tuple[int, str]:
+def _find_start(
+    path: Path, top: list[Line], score: HeaderScore, by_position: bool
+) -> tuple[int, str, list[str]]:
+    """Return the header's position in `top`, its separator and its names.
+
+    Without a header, that is the first row of numbers, and the names are empty.
+    """
+    header = _find_header(path, top, score)
+    names = _header_cells(top[header[0]][1], header[1]) if header else []
+    for position, (number, text) in enumerate(top if by_position else ()):
+        separator = next((each for each in ("\t", ";", "|", ",") if each in text), SPACES)
+        cells = _split(text, separator)
+        values = [cell for cell in cells if not is_missing(cell)]
+        if COMMENT.match(text) or 2 * sum(map(looks_numeric, values)) <= len(values):
+            continue
+        limits.check_columns(f"{path}, line {number}", len(cells))
+        is_above = header is not None and header[0] < position
+        fits = header and header[1] == separator and len(names) in (len(cells), len(values))
+        if not is_above or not (fits or score(names)[0]):
+            return position, separator, [""] * len(cells)
+        break
+    if header:
+        return *header, names
+    if not any(text.strip() for _, text in top):
+        raise PostcaptureError(f"{path}: the file is empty")
+    raise PostcaptureError(
+        f"{path}, line 1: no row of column names in the first {len(top)} lines. {NO_HEADER}"
+    )
+
+
+def _find_header(path: Path, top: list[Line], score: HeaderScore) -> tuple[int, str] | None:
     """Return the position in `top` and the separator of the likeliest header."""
     best: tuple[tuple[int, ...], int, str] | None = None
     for position, (number, text) in enumerate(top):
@@ -135,13 +181,7 @@ def _find_header(path: Path, top: list[Line], score: HeaderScore) -> tuple[int, 
             rank = (known, not COMMENT.match(text), separator != SPACES, words, hint)
             if (known or words) and (best is None or rank > best[0]):
                 best = rank, position, separator
-    if best is not None:
-        return best[1:]
-    if not any(text.strip() for _, text in top):
-        raise PostcaptureError(f"{path}: the file is empty")
-    raise PostcaptureError(
-        f"{path}, line 1: no row of column names in the first {len(top)} lines. Add one."
-    )
+    return best[1:] if best else None
 
 
 def _rows(path: Path, lines: Iterator[Line], separator: str) -> Iterator[Row]:

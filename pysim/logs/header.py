@@ -10,6 +10,10 @@ from pysim.logs.cells import is_missing, looks_numeric, quoted
 COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
 _UNIT_SUFFIX = re.compile(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])", re.DOTALL)
 _LONGEST_NAME = 300
+NO_HEADER = (
+    "Add one, or give each signal's position under [log.columns] in the scenario, such as"
+    " time = 1 and gyro = [2, 3, 4]."
+)
 
 
 def name_key(name: str) -> str:

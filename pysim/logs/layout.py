@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+Interpolation = Literal["hold", "linear", "cubic"]
+# A column's name, or its position counted from one.
+Reference = str | Annotated[int, Field(ge=1, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -13,8 +17,10 @@ class Channel:
 
     Its default columns are `name[1]`..`name[size]`, or plain `name` without a size, unless
     `columns` lists others. With `gaps`, an empty cell is a missing sample (a measurement);
-    without, it is an error (an input). A channel that is not `required` may be absent.
+    without, it is filled in (an input). A channel that is not `required` may be absent.
     A `quaternion` is checked, normalised, made scalar-last and freed of sign flips.
+    An attitude file gives the `quaternion` and the `body_rate`, and a Modelica result file the
+    model's `variables`, whatever the channel is called. An `on_time` is the length of a pulse.
     """
 
     name: str
@@ -24,7 +30,10 @@ class Channel:
     required: bool = True
     gaps: bool = False
     quaternion: bool = False
+    body_rate: bool = False
+    on_time: bool = False
     columns: Sequence[str] = ()
+    variables: Sequence[str] = ()
 
     @property
     def default_columns(self) -> list[str]:
@@ -36,21 +45,43 @@ class Channel:
         return [f"{self.name}[{index}]" for index in range(1, self.size + 1)]
 
 
+TIME = Channel("time", unit="s")
+
+
 class LogFormat(BaseModel):
     """A scenario's `[log]` table: how a log differs from the default layout."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    columns: dict[str, str | list[str]] = Field(
-        default_factory=dict, description="the file's column names, by channel or default column"
+    columns: dict[str, Reference | list[Reference]] = Field(
+        default_factory=dict, description="the file's columns, by channel or default column"
     )
     units: dict[str, str] = Field(
         default_factory=dict, description="the file's units, by channel or default column"
+    )
+    files: dict[str, str] = Field(
+        default_factory=dict, description="a pattern for the name of the file, by channel"
+    )
+    interpolation: dict[str, Interpolation] = Field(
+        default_factory=dict, description="an input between its samples, by input or element"
+    )
+    period: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = Field(
+        default=None, description="the seconds between the rows of a table without times"
     )
     quaternion_order: Literal["scalar-last", "scalar-first"] = "scalar-last"
     decimal: Literal[".", ","] | None = Field(default=None, description="detected if not given")
     encoding: str | None = Field(default=None, description="detected if not given")
     sheet: str | None = Field(default=None, description="the worksheet of an xlsx file")
+
+    def interpolation_of(self, channel: str, element: str) -> Interpolation:
+        """The rule for one element of an input."""
+        return self.interpolation.get(element, self.interpolation.get(channel, "hold"))
+
+    @property
+    def has_positions(self) -> bool:
+        """Whether some column is given by its position, so that a file needs no header."""
+        lists = (given if isinstance(given, list) else [given] for given in self.columns.values())
+        return any(isinstance(reference, int) for given in lists for reference in given)
 
     @field_validator("encoding")
     @classmethod

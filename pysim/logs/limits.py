@@ -20,7 +20,7 @@ def check_bytes(path: Path, size: int, what: str = "the file") -> None:
         )
 
 
-def check_rows(path: Path, rows: int) -> None:
+def check_rows(path: Path | str, rows: int) -> None:
     """Refuse a table with too many rows."""
     if rows > MOST_ROWS:
         raise PostcaptureError(f"{path}: more than the limit of {MOST_ROWS:,} rows. Split the log.")

@@ -1,8 +1,7 @@
 """A log after reading: SI units, scalar-last quaternions, increasing time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +13,14 @@ class Log:
 
     `time` is in seconds: as written, or from the first row if it was a time stamp or counted
     from an epoch. `notes` say what the reader skipped or assumed; pass them on to the user.
+    `filled` marks the values of each input that were not logged but filled in.
     """
 
-    path: Path
+    name: str
     time: NDArray[np.float64]
     channels: Mapping[str, NDArray[np.float64]]
     notes: tuple[str, ...] = ()
+    filled: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         return self.channels[name]

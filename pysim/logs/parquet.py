@@ -39,8 +39,13 @@ def read_parquet(path: Path, content: bytes) -> Table:
                 f"{path}, column {quoted(names[index])}: cannot be read as numbers ({error})"
             ) from None
 
-    units = [split_unit(name)[1] for name in names]
+    units = [split_unit(field.name)[1] or _stored_unit(field) for field in file.schema_arrow]
     return Table(path, names, units, range(1, metadata.num_rows + 1), column, str(path), "row")
+
+
+def _stored_unit(field: Any) -> str:
+    stored = {key.lower(): value for key, value in (field.metadata or {}).items()}
+    return str(stored.get(b"unit", stored.get(b"units", b"")).decode(errors="replace"))
 
 
 def _converted(column: Any) -> Column:

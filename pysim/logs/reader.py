@@ -1,152 +1,126 @@
-"""From a file to a `Log`: the checks and conversions that make its signals safe to use."""
+"""From files to a `Log`: find the columns, convert them, and join them by time."""
 
-import os
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from postcapture.errors import PostcaptureError
-from pysim.logs import columns
-from pysim.logs.cells import quoted
+from pysim.logs import clock, columns, joining, quaternions, units
+from pysim.logs.cells import listed, quoted
+from pysim.logs.columns import Found
+from pysim.logs.joining import Rows, Samples
 from pysim.logs.layout import Channel, LogFormat
 from pysim.logs.log import Log
+from pysim.logs.sources import LogLike, log_name, sources
 from pysim.logs.table import Table, Vector
-from pysim.logs.tables import read_table
-
-QUATERNION_TOLERANCE = 0.05
-# Three years of seconds: a later start is counted from an epoch, not from the manoeuvre.
-EPOCH_SECONDS = 1e8
-LONG_GAP_STEPS = 100
+from pysim.logs.tables import read_tables
 
 
-def read_log(
-    path: str | os.PathLike[str], channels: Sequence[Channel], *, layout: LogFormat | None = None
-) -> Log:
-    """Read `time` and the `channels` from a text, Parquet or xlsx file."""
+def read_log(log: LogLike, channels: Sequence[Channel], *, layout: LogFormat | None = None) -> Log:
+    """Read the `channels` from a file, a DataFrame or a dict of arrays, or from several."""
     layout = layout or LogFormat()
-    wanted = [columns.TIME, *channels]
-    columns.check_keys(wanted, layout)
-    names = [name for channel in wanted for name in columns.wanted_names(channel, layout)]
-    table = read_table(path, [*names, *columns.TIME_SYNONYMS], layout=layout)
-    located = columns.locate(table, wanted, layout)
-    time = _time(table, located[columns.TIME.name][0], layout)
-    signals = {
-        channel.name: _signal(table, channel, located[channel.name], layout)
-        for channel in channels
-        if channel.name in located
-    }
-    return Log(table.path, time, signals, tuple(dict.fromkeys(table.notes)))
-
-
-def _time(table: Table, index: int, layout: LogFormat) -> Vector:
-    stamped = table.has_stamps(index)
-    time = table.stamps(index) if stamped else table.numbers(index)
-    _require_values(table, index, time, "every row needs a time")
-    if not stamped:
-        time = _in_seconds(table, index, time, layout)
-    steps = np.diff(time)
-    if (steps <= 0).any():
-        row = int((steps <= 0).argmax()) + 1
-        before, now = map(quoted, table.texts(index)[row - 1 : row + 1])
-        cause = (
-            f"goes backwards, from {before} to {now}" if steps[row - 1] else f"{now} is repeated"
-        )
-        raise PostcaptureError(
-            f"{table.place(row, index)}: time {cause}. Each row must be later than the one above."
-        )
-    if steps.size and steps.max() > LONG_GAP_STEPS * np.median(steps):
-        table.notes.append(
-            f"{table.place(int(steps.argmax()) + 1)}: a gap of {steps.max():.6g} s ends here,"
-            f" where the usual step is {np.median(steps):.6g} s."
-        )
-    return time
-
-
-def _in_seconds(table: Table, index: int, time: Vector, layout: LogFormat) -> Vector:
-    stated = columns.unit_conversion(table, columns.TIME, 0, index, layout)
-    if stated is None and (likely := _likely_time_unit(time)):
-        raise PostcaptureError(
-            f"{table.place(0, index)}: {time[0]:.15g} looks like {likely}."
-            ' State the unit of time under [log.units]: "s", "ms", "us", "ns" or "d".'
-        )
-    factor = stated[0] if stated else 1.0
-    if abs(time[0]) * factor < EPOCH_SECONDS:
-        return time * factor
-    # So far from zero a double is good to a microsecond at best; finer digits are its rounding.
-    return np.asarray(np.round((time - time[0]) * factor, 6))
-
-
-def _likely_time_unit(time: Vector) -> str | None:
-    if time[0] > 1e11:
-        return "a count of milliseconds, or of something shorter, since 1970"
-    if time[0] > 3e4 and time.size > 1 and 0 < np.median(np.diff(time)) < 1e-4:
-        return "a date in days, as spreadsheets and Julian dates count"
-    return None
-
-
-def _require_values(table: Table, index: int, values: Vector, reason: str) -> None:
-    missing = np.flatnonzero(np.isnan(values))
-    if missing.size:
-        others = f" Rows like this: {missing.size}." if missing.size > 1 else ""
-        place = table.place(int(missing[0]), index)
-        raise PostcaptureError(f"{place}: the value is missing, and {reason}.{others}")
-
-
-def _signal(table: Table, channel: Channel, indices: list[int], layout: LogFormat) -> Vector:
-    values = np.empty((len(table), len(indices)))
-    for element, index in enumerate(indices):
-        stated = columns.unit_conversion(table, channel, element, index, layout)
-        factor, offset = stated or (1.0, 0.0)
-        values[:, element] = table.numbers(index) * factor + offset
-        if not channel.gaps:
-            reason = f"{quoted(channel.name)} is needed in every row"
-            _require_values(table, index, values[:, element], reason)
-        if stated is None and "rad" in channel.unit:
-            _doubt_radians(table, channel)
-    empty = [
-        quoted(table.names[index]) for index in np.array(indices)[np.isnan(values).all(axis=0)]
+    columns.check_keys(channels, layout)
+    names = [str(name) for channel in channels for name in columns.wanted_names(channel, layout)]
+    tables = [
+        table
+        for label, source in sources(log)
+        for table in read_tables(label, source, names, layout)
     ]
-    if empty:
-        table.notes.append(f"{table.header_place}: there is no value at all in {', '.join(empty)}.")
+    found = columns.locate(tables, channels, layout)
+    clocks = _clocks(tables, channels, found, layout)
+    time, rows = joining.instants(clock.common_seconds(clocks))
+    rows_of = {each.table: own for each, own in zip(clocks, rows, strict=True)}
+    signals = {}
+    for channel in channels:
+        if own := [each for each in found if each.channel is channel]:
+            parts = [part for each in own for part in _samples(each, rows_of[each.table], layout)]
+            signals[channel.name] = _joined(channel, parts, time)
+    notes = list(dict.fromkeys(note for table in tables for note in table.notes))
+    inputs = [each for each in channels if not each.gaps and each.name in signals]
+    return _with_inputs_filled(Log(log_name(log), time, signals, tuple(notes)), inputs, layout)
+
+
+def _clocks(
+    tables: Sequence[Table], channels: Sequence[Channel], found: Sequence[Found], layout: LogFormat
+) -> list[clock.Clock]:
+    """Check that no column is missing, and read the times of the tables that are in use."""
+    spare, times = {}, {}
+    for table in tables:
+        taken = {index for each in found if each.table is table for index in each.indices.values()}
+        index = clock.find_time(table, layout, taken, alone=len(tables) == 1)
+        if index in taken:
+            raise PostcaptureError(
+                f"{table.header_place}: {table.title(index)} would be read twice, as the time and"
+                " as a signal. Give each its own column under [log.columns]."
+            )
+        spare[table] = [n for i, n in enumerate(table.names) if n and i not in {*taken, index}]
+        if taken or not found:
+            times[table] = index
+    for channel in channels:
+        columns.check_complete(spare, channel, found, layout)
+    for table in tables:
+        if table.path not in {used.path for used in times}:
+            table.notes.append(f"{table.path}: no column of this file is used.")
+    return [clock.read_clock(table, index, layout) for table, index in times.items()]
+
+
+def _samples(found: Found, rows: Rows, layout: LogFormat) -> Iterator[tuple[int, Samples]]:
+    table, channel, indices = found.table, found.channel, list(found.indices.values())
+    values = np.empty((len(table), len(indices)))
+    for column, (element, index) in enumerate(found.indices.items()):
+        keys = (str(found.names[element]), channel.default_columns[element], channel.name)
+        numbers, factor, offset = units.with_conversion(table, index, channel, keys, layout)
+        values[:, column] = numbers if factor is None else numbers * factor + offset
+    if empty := [table.names[i] or str(i + 1) for i in np.array(indices)[np.isnan(values).all(0)]]:
+        table.notes.append(f"{table.header_place}: there is no value at all in {listed(empty)}.")
     if channel.quaternion:
-        columns.check_quaternion_order(table, indices, layout)
-        if layout.quaternion_order == "scalar-first":
-            values = np.roll(values, -1, axis=1)
-        _tidy_quaternions(table, channel, values)
+        if len(indices) < 4:
+            raise PostcaptureError(
+                f"{table.header_place}: only part of the quaternion {quoted(channel.name)} is here"
+            )
+        values = quaternions.scalar_last(table, channel.name, indices, values, layout)
+        quaternions.align_signs(values)
+    for column, (element, index) in enumerate(found.indices.items()):
+        yield element, Samples(table, index, rows, values[:, column])
+
+
+def _joined(channel: Channel, parts: Sequence[tuple[int, Samples]], time: Vector) -> Vector:
+    values = np.empty((len(time), len(channel.default_columns)))
+    for element, name in enumerate(channel.default_columns):
+        own = [samples for number, samples in parts if number == element]
+        values[:, element] = joining.merged(name, own, time, is_input=not channel.gaps)
+        if not channel.gaps and np.isnan(values[:, element]).all():
+            place = own[0].table.place(0, own[0].index)
+            raise PostcaptureError(f"{place}: the input {quoted(name)} is missing in every row")
+    if channel.quaternion:
+        quaternions.align_signs(values)
     return values
 
 
-def _doubt_radians(table: Table, channel: Channel) -> None:
-    if re.search(r"\b(deg|degrees|dps|rpm)\b|°(?![CF])", table.preamble, re.IGNORECASE):
-        table.notes.append(
-            f"{table.path}: {quoted(channel.name)} is read in {channel.unit}, but the text above"
-            " the header mentions another unit of angle. State the unit under [log.units]."
-        )
-
-
-def _tidy_quaternions(table: Table, channel: Channel, quaternions: Vector) -> None:
-    """Check and normalise in place, and choose the signs so that the file's do not matter."""
-    with np.errstate(over="ignore"):
-        lengths = np.linalg.norm(quaternions, axis=1)
-    wrong = np.flatnonzero(np.abs(lengths - 1) > QUATERNION_TOLERANCE)
-    if wrong.size:
-        others = f" (rows like this: {wrong.size})" if wrong.size > 1 else ""
-        raise PostcaptureError(
-            f"{table.place(int(wrong[0]))}: the quaternion {quoted(channel.name)} has length"
-            f" {lengths[wrong[0]]:.4g}, far from unit length{others}."
-            " Check its columns; leave the cells empty where there was no measurement."
-        )
-    partial = np.flatnonzero(np.isnan(lengths) & ~np.isnan(quaternions).all(axis=1))
-    if partial.size:
-        table.notes.append(
-            f"{table.place(int(partial[0]))}: {quoted(channel.name)} lacks an element, and counts"
-            f" as missing (rows like this: {partial.size})."
-        )
-    quaternions /= lengths[:, None]
-    rows = np.flatnonzero(~np.isnan(lengths))
-    if rows.size:
-        known = quaternions[rows]
-        leading = known[0][np.flatnonzero(known[0])[-1]]
-        agreement = np.append(leading, np.einsum("ij,ij->i", known[1:], known[:-1]))
-        quaternions[rows] *= np.cumprod(np.where(agreement < 0, -1.0, 1.0))[:, None]
+def _with_inputs_filled(log: Log, inputs: Sequence[Channel], layout: LogFormat) -> Log:
+    """Fill the inputs between their samples. Before the first, nothing can be known of them."""
+    time, notes, start, late = log.time, list(log.notes), 0, ""
+    filled = {channel.name: np.isnan(log[channel.name]) for channel in inputs}
+    for channel in inputs:
+        silences = []
+        for name, values in zip(channel.default_columns, log[channel.name].T, strict=True):
+            if not channel.on_time and (first := int(np.isnan(values).argmin())) > start:
+                start, late = first, name
+            if not channel.on_time and (silence := joining.longest_silence(time, values)):
+                silences.append((name, *silence))
+            rule = layout.interpolation_of(channel.name, name)
+            values[:] = joining.filled(time, values, rule, on_time=channel.on_time)
+        for name, since, until in silences[:1]:
+            notes.append(
+                f"{log.name}: the input {quoted(name)} has no sample between t = {since:g} s and"
+                f" {until:g} s, and is filled in."
+            )
+    channels = {name: values[start:] for name, values in log.channels.items()}
+    if start:
+        cause = f"{log.name}: the input {quoted(late)} begins at t = {time[start]:g} s"
+        measured = [values for name, values in channels.items() if name not in filled]
+        if measured and all(np.isnan(values).all() for values in measured):
+            raise PostcaptureError(f"{cause}, after the last measurement. Do the clocks agree?")
+        notes.append(f"{cause}, so the {start} row(s) before that are left out.")
+    masks = {name: mask[start:] for name, mask in filled.items()}
+    return Log(log.name, time[start:], channels, tuple(notes), masks)

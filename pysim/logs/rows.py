@@ -2,9 +2,10 @@
 
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
+from fmus.units import parse_unit
 from postcapture.errors import PostcaptureError
 from pysim.logs import limits
 from pysim.logs.cells import JOINER, is_missing, looks_numeric, quoted
@@ -13,6 +14,7 @@ from pysim.logs.table import Table
 
 Row = tuple[int, list[str]]
 CELLS_PER_CHUNK = 50_000
+MOST_HEADER_ROWS = 4
 
 
 def assemble(path: Path, header: Row, rows: Iterable[Row], *, row_word: str) -> Table:
@@ -25,7 +27,7 @@ def assemble(path: Path, header: Row, rows: Iterable[Row], *, row_word: str) -> 
     limits.check_columns(place, len(names))
     table = Table(path, names, units, lines, columns.__getitem__, place, row_word)
 
-    data = _without_unit_row(table, _data_rows(table, rows))
+    data = _without_unit_rows(table, _data_rows(table, rows))
     pending: list[list[str]] = []
     width = 0
     for line, cells in data:
@@ -60,10 +62,18 @@ def _data_rows(table: Table, rows: Iterable[Row]) -> Iterator[Row]:
             yield line, cells
             continue
         filled = [cell for cell in cells if cell.strip()]
-        if not filled or COMMENT.match(cells[0]) or header_names(cells) == table.names:
+        if not filled:
+            if len(cells) > 1 or len(table.names) == 1:
+                table.empty_lines.append(line)
+            continue
+        if header_names(cells) == table.names:
+            continue
+        if COMMENT.match(cells[0]):
+            table.preamble += "" if table.lines else "\t".join(cells) + "\n"
             continue
         if len(filled) == 1 < len(table.names) and _is_remark(filled[0]):
             remarks.append((line, filled[0]))
+            table.preamble += "" if table.lines else "\t".join(cells) + "\n"
         else:
             yield line, cells
     if remarks:
@@ -77,19 +87,26 @@ def _is_remark(cell: str) -> bool:
     return not looks_numeric(cell) and not is_missing(cell) and any(map(str.isalpha, cell))
 
 
-def _without_unit_row(table: Table, rows: Iterator[Row]) -> Iterator[Row]:
-    """Take the units from the first row, if it has no numbers."""
-    first = next(rows, None)
-    if first is None:
-        return rows
-    cells = [cell.strip() for cell in first[1]]
-    numbers = (looks_numeric(cell) and cell != "1" and cell[:2] != "1/" for cell in cells)
-    if any(numbers) or ("1" in cells and sum(map(_is_remark, cells)) < 2):
-        return chain([first], rows)
-    for index, cell in enumerate(cells[: len(table.units)]):
-        bracketed = cell[:1] + cell[-1:] in ("()", "[]")
-        table.units[index] = table.units[index] or (cell[1:-1] if bracketed else cell)
-    return rows
+def _without_unit_rows(table: Table, rows: Iterator[Row]) -> Iterator[Row]:
+    """Take the units from the first rows that have no numbers; others describe the columns."""
+    headings: list[list[str]] = []
+    data = []
+    for row in islice(rows, MOST_HEADER_ROWS):
+        cells = [cell.strip() for cell in row[1]]
+        numbers = (looks_numeric(cell) and cell != "1" and cell[:2] != "1/" for cell in cells)
+        is_dropout = all(map(is_missing, cells)) and "nan" in map(str.casefold, cells)
+        if any(numbers) or is_dropout or ("1" in cells and sum(map(_is_remark, cells)) < 2):
+            data.append(row)
+            break
+        headings.append([c[1:-1] if c[:1] + c[-1:] in ("()", "[]") else c for c in cells])
+    units = max(headings, key=lambda cells: sum(map(_is_unit, cells)), default=[])
+    for index, unit in enumerate(units[: len(table.units)]):
+        table.units[index] = table.units[index] or unit
+    return chain(data, rows)
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(cell) and parse_unit(cell[:100], any_case=True).is_known
 
 
 def _check_width(table: Table, cells: Sequence[str], width: int, rest: Iterator[Row]) -> None:

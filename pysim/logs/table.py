@@ -1,8 +1,13 @@
 """A table from any kind of file, which can say where each of its cells came from."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from itertools import product
 from pathlib import Path
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,17 +20,24 @@ from pysim.logs.header import name_key, split_unit
 Vector = NDArray[np.float64]
 # Numbers, where the file has types; otherwise chunks of cells joined by `cells.JOINER`.
 Column = Vector | list[str]
+_HAS_UNIT = re.compile(r"[\d.]\s*(?![eEdD][+-]?\d)(?:[^\W\d_]|[°%℃℉(\[])")
 
 
 @dataclass(eq=False)
 class Table:
     """Named columns. Rows count from zero; `lines` has each one's number in the file.
 
-    `units` come from the names or from a row below them. `preamble` is the text above the
-    header. `open_ended` is the index of a column whose last cell has no line end after it.
+    `units` come from the names or from a row below them. `preamble` is the other text above
+    the data. `open_ended` is the index of a column whose last cell has no line end after it.
+    `short_names` are the names without their structs. `epoch` is the Unix time from which the
+    file says that its seconds count. `hint` is added to a message about a missing column.
     """
 
-    path: Path
+    GARBLED: ClassVar = (
+        'If the names look garbled, set encoding = "cp1251" or the like under [log].'
+    )
+
+    path: Path | str
     names: list[str]
     units: list[str]
     lines: Sequence[int]
@@ -36,33 +48,52 @@ class Table:
     preamble: str = ""
     open_ended: int | None = None
     notes: list[str] = field(default_factory=list)
+    is_text: bool = True
+    kind: Literal["table", "result", "attitude"] = "table"
+    short_names: list[str] = field(default_factory=list)
+    empty_lines: list[int] = field(default_factory=list)
+    epoch: float | None = None
+    time_system: str = "UTC"
+    hint: str = ""
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def place(self, row: int, index: int | None = None) -> str:
         """Name the file and line of a row, and the column if one is given."""
-        column = "" if index is None else f", column {quoted(self.names[index])}"
+        column = "" if index is None else f", {self.title(index)}"
         return f"{self.path}, {self.row_word} {self.lines[row]}{column}"
+
+    def title(self, index: int) -> str:
+        """Name a column for a message."""
+        return f"column {quoted(self.names[index]) if self.names[index] else index + 1}"
 
     def find(self, name: str) -> int | None:
         """The index of a column, whatever its letter case, spaces, punctuation and unit."""
-        spellings: tuple[Callable[[str], str], ...] = (str.strip, name_key)
-        for spell in spellings:
-            wanted = spell(name)
-            found = [
-                index
-                for index, own in enumerate(self.names)
-                if wanted and wanted in (spell(own), spell(split_unit(own)[0]))
-            ]
+        for spell, indices in self._spellings:
+            found = indices.get(spell(name), [])
             if len(found) > 1:
+                first, second = (quoted(self.names[index]) for index in found[:2])
                 raise PostcaptureError(
-                    f"{self.header_place}: columns {found[0] + 1} and {found[1] + 1} could both"
-                    f" be {quoted(name)}. Rename or remove one."
+                    f"{self.header_place}: columns {found[0] + 1} and {found[1] + 1} ({first} and"
+                    f" {second}) could both be {quoted(name)}. Rename or remove one, or choose"
+                    " under [log.columns]."
                 )
             if found:
                 return found[0]
         return None
+
+    @cached_property
+    def _spellings(self) -> list[tuple[Callable[[str], str], dict[str, list[int]]]]:
+        spellings = []
+        spells: tuple[Callable[[str], str], ...] = (str.strip, name_key)
+        for spell, names in product(spells, (self.names, self.short_names)):
+            indices: dict[str, list[int]] = {}
+            for index, own in enumerate(names):
+                for key in {spell(own), spell(split_unit(own)[0])} - {""}:
+                    indices.setdefault(key, []).append(index)
+            spellings.append((spell, indices))
+        return spellings
 
     def texts(self, index: int) -> list[str]:
         """A column's cells as text, without surrounding spaces."""
@@ -70,7 +101,27 @@ class Table:
 
     def numbers(self, index: int) -> Vector:
         """A column as finite numbers, with NaN for missing cells."""
-        column = self.column(index)
+        return self._numbers(index, self.column(index))
+
+    def quantities(self, index: int) -> tuple[Vector, dict[str, list[int]]]:
+        """A column's numbers, and the rows of each unit that stands in its cells or beside them."""
+        column, rows = self.column(index), dict[str, list[int]]()
+        units: Iterable[str] = ()
+        try:
+            numbers = self._numbers(index, column)
+            if self.names[index] and (beside := self.find(f"{self.names[index]} unit")) is not None:
+                units = self.texts(beside) if self.is_text else ()
+        except PostcaptureError:
+            if not isinstance(column, list) or not any(map(_HAS_UNIT.search, column)):
+                raise
+            numbers = self._numbers(index, [_without_units(chunk) for chunk in column])
+            units = (cells.split_quantity(cell)[1] for cell in self._cells(index))
+        for row, unit in enumerate(units):
+            if unit:
+                rows.setdefault(unit, []).append(row)
+        return numbers, rows
+
+    def _numbers(self, index: int, column: Column) -> Vector:
         try:
             if isinstance(column, list):
                 decimal = self.decimal or self._decimal_mark(index, column)
@@ -90,8 +141,8 @@ class Table:
         filled = (cell for cell in self._cells(index) if not cells.is_missing(cell))
         return stamps.looks_like_stamp(next(filled, ""))
 
-    def stamps(self, index: int) -> Vector:
-        """A column of time stamps as seconds since its first."""
+    def stamps(self, index: int) -> tuple[Vector, datetime | None]:
+        """A column of time stamps as seconds since its first, and that stamp."""
         try:
             return stamps.seconds_since_first(self._cells(index))
         except CellError as error:
@@ -117,8 +168,10 @@ class Table:
                 return mark
         if not present:
             return "."
-        columns = (self.column(other) for other in range(len(self.names)))
+        columns = (self.column(other) for other in range(len(self.names)) if self.is_text)
         texts = [chunk for column in columns if isinstance(column, list) for chunk in column]
+        if any(_HAS_UNIT.search(chunk) for chunk in texts):
+            texts = [_without_units(chunk) for chunk in texts]
         mark = present[0]
         if not cells.proves_decimal(cells.OTHER_MARK[mark], texts) and (
             present == ["."] or cells.proves_decimal(mark, texts)
@@ -151,3 +204,7 @@ class Table:
         begins_another = any(cell.startswith(last) and cell != last for cell in earlier)
         if far_larger or begins_another or length < np.median(lengths) - 2:
             self.notes.append(doubt)
+
+
+def _without_units(chunk: str) -> str:
+    return cells.JOINER.join(cells.split_quantity(cell)[0] for cell in chunk.split(cells.JOINER))

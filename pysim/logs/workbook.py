@@ -12,17 +12,17 @@ from typing import Any
 from postcapture.errors import PostcaptureError, suggestion
 from pysim.logs import limits
 from pysim.logs.cells import quoted
-from pysim.logs.header import HeaderScore
+from pysim.logs.header import NO_HEADER, HeaderScore
+from pysim.logs.layout import LogFormat
 from pysim.logs.rows import Row, assemble
 from pysim.logs.table import Table
 
 
-def read_workbook(
-    path: Path, content: bytes, score: HeaderScore, sheet: str | None, decimal: str | None
-) -> Table:
+def read_workbook(path: Path, content: bytes, score: HeaderScore, layout: LogFormat) -> Table:
     """Read the named worksheet, or else the one whose header fits best."""
     import openpyxl
 
+    decimal = layout.decimal
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if "[Content_Types].xml" not in archive.namelist():
             raise PostcaptureError(f"{path}: a zip archive, but no xlsx workbook. Unpack it.")
@@ -34,21 +34,22 @@ def read_workbook(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         book = load(data_only=False)
-        chosen, top, header = _choose(path, book.worksheets, score, sheet)
+        chosen, top, header = _choose(path, book.worksheets, score, layout)
         row_word = f"sheet {quoted(chosen.title)}, row"
-        width = max(index + 1 for index, cell in enumerate(header[1]) if cell.strip())
+        named = (index + 1 for index, cell in enumerate(header[1]) if cell.strip())
+        width = max(named, default=len(header[1]))
         values = _values(chosen, lambda: load()[chosen.title], header[0] + 1, width)
         rows = ((number, [_text(value, decimal) for value in row]) for number, row in values)
         table = assemble(path, (header[0], header[1][:width]), rows, row_word=row_word)
-    table.preamble = "\n".join(" ".join(cells) for _, cells in top[: header[0] - 1])
+    table.preamble += "\n".join("\t".join(cells) for _, cells in top[: max(header[0] - 1, 0)])
     return table
 
 
 def _choose(
-    path: Path, sheets: list[Any], score: HeaderScore, name: str | None
+    path: Path, sheets: list[Any], score: HeaderScore, layout: LogFormat
 ) -> tuple[Any, list[Row], Row]:
     """Return the worksheet, its first rows, and the header among them."""
-    if name is not None:
+    if (name := layout.sheet) is not None:
         titles = [sheet.title for sheet in sheets]
         sheets = [sheet for sheet in sheets if sheet.title.casefold() == name.casefold()]
         if not sheets:
@@ -64,8 +65,10 @@ def _choose(
         header = max(top, key=lambda row: score(row[1]), default=(0, []))
         if any(rank := score(header[1])):
             found.append((rank, sheet, top, header))
+        elif layout.has_positions and top:
+            found.append((rank, sheet, top, (0, [""] * max(len(cells) for _, cells in top))))
     if not found:
-        raise PostcaptureError(f"{path}: no sheet has a row of column names")
+        raise PostcaptureError(f"{path}: no sheet has a row of column names. {NO_HEADER}")
     found.sort(key=lambda entry: entry[0], reverse=True)
     if len(found) > 1 and found[0][0][0] == found[1][0][0] > 0:
         raise PostcaptureError(

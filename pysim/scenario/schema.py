@@ -102,6 +102,9 @@ class Scenario(Section):
         """The file or built-in name that this scenario came from, for titles and messages."""
         return self._origin
 
+    def check_simulated(self) -> None:
+        """Refuse a scenario that says enough to estimate from a log, but not to simulate."""
+
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """Return a checked copy, with dotted keys set as in a file that extends this one.
 

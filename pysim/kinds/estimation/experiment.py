@@ -41,13 +41,16 @@ class Experiment:
     @cached_property
     def estimator(self) -> EstimatorSetup:
         scenario = self.scenario
+        if scenario.step is None and not self.on_log:
+            scenario.check_simulated()
+        step = scenario.step or 1.0  # without one, a log gives every period that matters
         with blaming(scenario.origin):
             return estimator_setup(
                 scenario.estimator,
                 scenario.model,
                 scenario.sensors,
                 {name: scenario.actuators.get(name, ActuatorSpec()) for name in self.inputs},
-                periods=dict.fromkeys(scenario.sensors, scenario.step) | dict(self.periods),
+                periods=dict.fromkeys(scenario.sensors, step) | dict(self.periods),
                 on_log=self.on_log,
                 backend=scenario.backend,
                 origin=scenario.origin,
@@ -57,8 +60,9 @@ class Experiment:
     def timeline(self) -> Timeline:
         scenario, fmu = self.scenario, self.estimator.fmu
         manoeuvre = scenario.manoeuvre if isinstance(scenario, EstimationScenario) else {}
+        time, (_, step) = scenario.time, scenario.grid
         with blaming(scenario.origin):
-            return timeline(scenario.time, scenario.step, manoeuvre, scenario.sensors, fmu)
+            return timeline(time, step, manoeuvre, scenario.sensors, fmu)
 
 
 def resolve(scenario: EstimationScenario, *, on_log: bool = False) -> Experiment:

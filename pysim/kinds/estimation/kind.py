@@ -1,19 +1,19 @@
 """The estimation kind of scenario: in simulation, and on a recorded log."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from postcapture.errors import PostcaptureError
 from pysim.cosim.blocks import Schedule
 from pysim.kinds.estimation.cosimulation import Cosimulation
-from pysim.kinds.estimation.experiment import resolve
+from pysim.kinds.estimation.experiment import Experiment, resolve
 from pysim.kinds.estimation.result import estimation_result, measurement_columns
 from pysim.kinds.estimation.schema import EstimationScenario
-from pysim.kinds.estimation.telemetry import read_telemetry
+from pysim.kinds.estimation.telemetry import Telemetry, read_telemetry
+from pysim.logs import LogLike
 from pysim.results.partial import Progress, keep_partial
 from pysim.results.result import Result
+from pysim.scenario.validation import ScenarioError
 
 SCHEMA = EstimationScenario
 
@@ -36,16 +36,33 @@ def simulate(scenario: EstimationScenario, *, seed: int, progress: Progress) -> 
         return cosimulation.result(recording, history, commands, model.notes if model else ())
 
 
-def estimate(scenario: EstimationScenario, log: Path, *, progress: Progress) -> Result:
-    """Run the estimator over a log of the known inputs and the measurements."""
-    if not log.exists():  # Say so before a model is built.
-        raise PostcaptureError(f"{log}: there is no such file")
+def resolve_on_log(scenario: EstimationScenario, log: LogLike) -> tuple[Experiment, Telemetry]:
+    """Read a log, and fit the experiment to the inputs that it has and to its sensors' periods."""
     experiment = resolve(scenario, on_log=True)
+    on_times = [name for name, spec in scenario.actuators.items() if spec.level]
+    for key, rule in scenario.log.interpolation.items():
+        if rule != "hold" and key.partition("[")[0] in on_times:
+            raise ScenarioError(
+                f"{scenario.origin}: log.interpolation: '{key}' is an on-time, which is not "
+                "interpolated"
+            )
     telemetry = read_telemetry(
-        log, scenario.log, experiment.estimator, experiment.inputs, scenario.sensors, scenario.step
+        log,
+        scenario.log,
+        experiment.estimator,
+        experiment.inputs,
+        on_times,
+        scenario.sensors,
+        scenario.step,
     )
     if (telemetry.input_names, telemetry.periods) != (experiment.inputs, {}):
         experiment = replace(experiment, inputs=telemetry.input_names, periods=telemetry.periods)
+    return experiment, telemetry
+
+
+def estimate(scenario: EstimationScenario, log: LogLike, *, progress: Progress) -> Result:
+    """Run the estimator over a log of the known inputs and the measurements."""
+    experiment, telemetry = resolve_on_log(scenario, log)
     setup, time = experiment.estimator, telemetry.time
     with setup.open() as (estimator, model):
         inputs = telemetry.inputs if model else np.empty((len(time), 0))

@@ -15,6 +15,7 @@ from pysim.kinds.estimation.sensors import Calibration, SensorSpec
 from pysim.logs import LogFormat
 from pysim.scenario.models import ModelSpec
 from pysim.scenario.schema import Matrix, Names, NonNegative, Numbers, Positive, Scenario, Section
+from pysim.scenario.validation import ScenarioError
 
 MAX_STEPS = 2_000_000
 RESERVED_NAMES = (
@@ -130,8 +131,8 @@ class EstimatorSpec(Section):
 class ObservedPlant(Scenario):
     """The tables of any kind that has a plant, sensors and an estimator."""
 
-    duration: Positive
-    step: Positive
+    duration: Positive | None = None
+    step: Positive | None = None
     model: ModelSpec
     plant: PlantSpec = PlantSpec()
     sensors: Annotated[dict[str, SensorSpec], Field(min_length=1)]
@@ -144,13 +145,30 @@ class ObservedPlant(Scenario):
         raise NotImplementedError
 
     @property
+    def grid(self) -> tuple[float, float]:
+        """The duration and the step, which only a run on a log can do without."""
+        if self.duration is None or self.step is None:
+            missing = [key for key in ("duration", "step") if getattr(self, key) is None]
+            raise ScenarioError(
+                f"{self.origin}: {' and '.join(missing)}: missing. Without "
+                f"{'them' if missing[1:] else 'it'} this scenario can only estimate from a log."
+            )
+        return self.duration, self.step
+
+    def check_simulated(self) -> None:
+        _ = self.grid
+
+    @property
     def time(self) -> Array:
         """The times of the rows, from 0 to the duration."""
-        return np.round(np.arange(round(self.duration / self.step) + 1) * self.step, 12)
+        duration, step = self.grid
+        return np.round(np.arange(round(duration / step) + 1) * step, 12)
 
     @model_validator(mode="after")
     def _on_the_grid(self) -> Self:
-        if self.duration / self.step > MAX_STEPS:
+        if self.step is None:
+            return self
+        if (self.duration or 0) / self.step > MAX_STEPS:
             raise ValueError(f"duration: must be at most {MAX_STEPS:,} steps of {self.step} s")
         spans = {f"sensors.{name}.period": sensor.period for name, sensor in self.sensors.items()}
         for key, span in {"duration": self.duration, **spans}.items():

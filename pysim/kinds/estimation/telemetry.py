@@ -2,7 +2,6 @@
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from pysim.kinds.estimation.estimator import EstimatorSetup
 from pysim.kinds.estimation.repeats import without_repeats
 from pysim.kinds.estimation.sensors import SensorSpec
 from pysim.kinds.estimation.variables import numbered, scalars
-from pysim.logs import Channel, Log, LogFormat, read_log
+from pysim.logs import Channel, Log, LogFormat, LogLike, read_log
 
 PERIOD_TOLERANCE = 1.4  # about sqrt(2): nearer to the step than to its half or its double
 JITTER = 1.01  # choice: time stamps that stray less than this still mean the step
@@ -23,7 +22,11 @@ JITTER = 1.01  # choice: time stamps that stray less than this still mean the st
 
 @dataclass(frozen=True)
 class Telemetry:
-    """Rows of a log. `periods` holds the gyros that sample at another rate than expected."""
+    """Rows of a log. `periods` holds the gyros that sample at another rate than expected.
+
+    `interpolation` says, for each scalar input, how it runs between two rows: "hold", "linear" or
+    "cubic". `name` is what messages call the log.
+    """
 
     time: Array
     input_names: list[str]
@@ -31,25 +34,36 @@ class Telemetry:
     measurements: Array
     periods: dict[str, float]
     notes: list[str]
+    interpolation: dict[str, str]
+    name: str
 
 
 def read_telemetry(
-    path: Path,
+    source: LogLike,
     layout: LogFormat,
     setup: EstimatorSetup,
     inputs: Sequence[str],
+    on_times: Container[str],
     sensors: Mapping[str, SensorSpec],
-    step: float,
+    step: float | None,
 ) -> Telemetry:
-    """Read the columns of every known input and every sensor."""
-    log = _read(path, list(_channels(setup, inputs, sensors)), layout, sensors)
-    log = without_repeats(log, sensors)
+    """Read the columns of every known input and every sensor.
+
+    `on_times` names the inputs whose commands are the lengths of pulses.
+    """
+    channels = list(_channels(setup, inputs, sensors, on_times))
+    log = without_repeats(_read(source, channels, layout, sensors), sensors)
     names = [name for name in inputs if name in log]
     _check_signs(log, names, setup.fmu)
+    interpolation: dict[str, str] = {
+        scalar: layout.interpolation_of(name, scalar)
+        for name in names
+        for scalar in scalars(setup.fmu, name)
+    }
     gyros = {
         name: spec
         for name, spec in sensors.items()
-        if _follows_the_step(spec) and (_is_integrating(spec) or name not in setup.own_sigmas)
+        if _follows_the_step(spec, step) and (_is_integrating(spec) or name not in setup.own_sigmas)
     }
     periods, notes = _gyro_periods(gyros, log, step)
     return Telemetry(
@@ -59,6 +73,8 @@ def read_telemetry(
         np.hstack([log[name] for name in sensors]),
         periods,
         [*log.notes, *notes],
+        interpolation,
+        log.name,
     )
 
 
@@ -66,17 +82,21 @@ def _check_signs(log: Log, inputs: Sequence[str], fmu: Fmu) -> None:
     one_way = one_way_inputs(fmu)
     for name in inputs:
         columns = scalars(fmu, name)
-        for row, column in np.argwhere((log[name] < 0) & [key in one_way for key in columns]):
+        is_negative = (log[name] < 0) & [key in one_way for key in columns]
+        log[name][is_negative & log.filled[name]] = 0.0  # where a spline overshoots
+        for row, column in np.argwhere(is_negative & ~log.filled[name]):
             raise PostcaptureError(
-                f"{log.path}, row {row + 1} of the data (t = {log.time[row]:g} s): "
+                f"{log.name}, row {row + 1} of the data (t = {log.time[row]:g} s): "
                 f"'{columns[column]}' is {log[name][row, column]:g}, but the model declares that "
                 "it cannot be negative"
             )
 
 
-def _read(path: Path, channels: list[Channel], layout: LogFormat, sensors: Container[str]) -> Log:
+def _read(
+    source: LogLike, channels: list[Channel], layout: LogFormat, sensors: Container[str]
+) -> Log:
     try:
-        return read_log(path, channels, layout=layout)
+        return read_log(source, channels, layout=layout)
     except PostcaptureError as error:
         for channel in channels:
             is_absent = f"no column '{channel.default_columns[0]}'" in str(error)
@@ -89,17 +109,29 @@ def _read(path: Path, channels: list[Channel], layout: LogFormat, sensors: Conta
 
 
 def _channels(
-    setup: EstimatorSetup, inputs: Sequence[str], sensors: Mapping[str, SensorSpec]
+    setup: EstimatorSetup,
+    inputs: Sequence[str],
+    sensors: Mapping[str, SensorSpec],
+    on_times: Container[str],
 ) -> Iterator[Channel]:
     def unit(variables: Sequence[str]) -> str:
         units = {setup.fmu.variables[name].unit or "" for name in variables}
         return units.pop() if len(units) == 1 else ""
 
+    attitude = setup.problem.attitude
+    body_rate = tuple(attitude.rate) if attitude else ()
     inputs_required = needs_model(setup.name)
     for name in inputs:
         columns = scalars(setup.fmu, name)
         size = None if columns == (name,) else len(columns)
-        yield Channel(name, size, unit=unit(columns), columns=columns, required=inputs_required)
+        yield Channel(
+            name,
+            size,
+            unit="s" if name in on_times else unit(columns),
+            columns=columns,
+            required=inputs_required,
+            on_time=name in on_times,
+        )
     for sensor in setup.problem.sensors:
         size, is_attitude = len(sensor.outputs), sensor.kind != "vector"
         spec = sensors[sensor.name]
@@ -111,6 +143,8 @@ def _channels(
             columns=numbered(sensor.name, size),
             quaternion=is_attitude,
             gaps=True,
+            body_rate=own == "rad/s" or (own is None and tuple(sensor.outputs) == body_rate),
+            variables=() if _is_integrating(spec) else sensor.outputs,
         )
 
 
@@ -118,20 +152,28 @@ def _is_integrating(spec: SensorSpec) -> bool:
     return spec.type == "gyro" and spec.output == "increment"
 
 
-def _follows_the_step(spec: SensorSpec) -> bool:
-    return spec.type == "gyro" and spec.period is None and not spec.dropout
+def _follows_the_step(spec: SensorSpec, step: float | None) -> bool:
+    return spec.type == "gyro" and spec.period is None and (step is None or not spec.dropout)
 
 
 def _gyro_periods(
-    gyros: Mapping[str, SensorSpec], log: Log, step: float
+    gyros: Mapping[str, SensorSpec], log: Log, step: float | None
 ) -> tuple[dict[str, float], list[str]]:
     """Find gyros whose samples, and hence their noise, are not as far apart as the scenario's."""
     periods, notes = {}, []
     for name, spec in gyros.items():
         times = log.time[np.isfinite(log[name]).any(axis=1)]
         if len(times) < 2:
+            if step is None and len(times):
+                raise PostcaptureError(
+                    f"{log.name}: one sample of '{name}' has no period. Set sensors.{name}.period"
+                )
             continue
-        found = float(f"{np.median(np.diff(times)):.6g}")
+        # Of the samples that arrive, the share 1 - dropout follow the one before without a gap.
+        found = float(f"{np.quantile(np.diff(times), (1 - spec.dropout) / 2):.6g}")
+        if step is None:
+            periods[name] = found
+            continue
         # An increment grows with its period, whereas only a rate's noise depends on it.
         tolerance = JITTER if _is_integrating(spec) else PERIOD_TOLERANCE
         if 1 / tolerance < found / step < tolerance:

@@ -44,6 +44,7 @@ def campaign(
     if workers is not None:
         _check_count("workers", workers, MAX_WORKERS)
     chosen = with_options(scenario, seed=seed, estimator=estimator, backend=backend)
+    chosen.check_simulated()
     check_dispersions(chosen)
     seeds, bundle = range(chosen.seed, chosen.seed + runs), pack(chosen)
     store = None if out is None else Store(out, bundle.key, overwrite=overwrite)

@@ -66,7 +66,7 @@ def design_pulses(
                 levels = judge.tamed(min(tries, key=lambda entry: entry[1])[0], hold, limits)
                 figures, cost = judge.figures(judge.held(levels, hold)) if levels.any() else NO_FIND
                 if cost < best_cost:
-                    shapes = _pulses(levels, hold * scenario.step)
+                    shapes = _pulses(levels, hold * experiment.timeline.step)
                     best = scenario.changed({"manoeuvre": {name: shapes}})
                     after, best_cost = figures, cost
                 progress((start + 1) / starts)

@@ -68,8 +68,8 @@ def test_gaps_and_faults(tmp_path, kind, place):
     table.loc[4, "gyro[2]"] = None
     log = read_log(saved(table, tmp_path, kind), CHANNELS)
     assert np.argwhere(np.isnan(log["gyro"])).tolist() == [[4, 1]]
-    table.loc[4, "torque[1]"] = None
-    with pytest.raises(PostcaptureError, match=rf"{place}, column 'torque\[1\]': .* missing"):
+    table.loc[4, "time"] = None
+    with pytest.raises(PostcaptureError, match=rf"{place}, column 'time': .* missing"):
         read_log(saved(table, tmp_path, kind), CHANNELS)
 
 

@@ -23,9 +23,7 @@ from tests.pysim.logs.samples import (
 STEPS = np.arange(len(LINES) - 1)
 FAULTS = {
     "backwards": (with_cells(9, c0="0.35"), r"line 9, .* backwards, from '0.6' to '0.35'"),
-    "repeated time": (with_cells(9, c0="0.6"), r"line 9, .* '0.6' is repeated"),
     "missing time": (with_cells(4, c0=""), r"line 4, column 'time': the value is missing"),
-    "missing torque": (with_cells(7, c2="NaN"), r"line 7, column 'torque\[2\]': .* missing"),
     "long quaternion": (with_cells(6, c7="1.9"), r"line 6: .* length 1.9\d*, far from unit"),
     "zero quaternion": (with_cells(6, c4=0, c5=0, c6=0, c7=0), r"line 6: .* length 0,"),
     "word": (with_cells(3, c8="about 1"), r"line 3, column 'gyro\[1\]': 'about 1' is not"),
@@ -55,7 +53,10 @@ FAULTS = {
     ),
     "absent column": (joined(row[:-1] for row in cells()), r"line 1: no column 'gyro\[3\]'"),
     "misspelt column": (CLEAN.replace("torque[2]", "torqe[2]"), r"Did you mean 'torqe\[2\]'"),
-    "counted from zero": (CLEAN.replace("gyro[3]", "gyro[0]"), r"no column 'gyro\[3\]'"),
+    "counted from zero or one": (
+        joined([[*cells()[0], "gyro[0]"], *([*row, 0] for row in cells()[1:])]),
+        r"both 'gyro\[0\]' and 'gyro\[3\]'",
+    ),
     "twice a column": (joined([*row, row[1]] for row in cells()), r"line 1: columns 2 and 12"),
     "day or month first": (
         with_times(f"01/02/2024 10:00:{s:02}" for s in STEPS),

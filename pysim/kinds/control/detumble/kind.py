@@ -21,8 +21,8 @@ def simulate(scenario: DetumbleScenario, *, seed: int, progress: Progress) -> Re
     attitude = setup.problem.attitude
     assert attitude is not None, "the schema requires it"
     with blaming(scenario.origin), setup.open_model(plant.model) as true_model:
-        limit = stability_limit(true_model, attitude, scenario.controller, scenario.step)
-        warnings = check_step(scenario.step, {"controller.rate_gain and momentum_gain": limit})
+        limit = stability_limit(true_model, attitude, scenario.controller, timeline.step)
+        warnings = check_step(timeline.step, {"controller.rate_gain and momentum_gain": limit})
     controller = DetumbleController(scenario.controller)
     with setup.open() as (estimator, model):
         cosimulation = Cosimulation(plant, setup, estimator, timeline, seed=seed, closed_loop=True)

@@ -1,7 +1,6 @@
 """The scenario kind "inertia-regression": a rigid body's inertia and mass centre from slews."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from pysim.kinds.identification.inertia_regression.plant import closed_loop, sta
 from pysim.kinds.identification.inertia_regression.result import log_columns, regression_result
 from pysim.kinds.identification.inertia_regression.schema import InertiaRegressionScenario
 from pysim.kinds.identification.inertia_regression.tracking import with_control
-from pysim.logs import Channel, read_log
+from pysim.logs import Channel, LogLike, read_log
 from pysim.results.partial import Progress, reason_of
 from pysim.results.result import Result
 from pysim.results.verdict import Verdict
@@ -70,7 +69,7 @@ def simulate(scenario: InertiaRegressionScenario, *, seed: int, progress: Progre
     return replace(result, scene=camera.scene(), log=log_columns(log))
 
 
-def estimate(scenario: InertiaRegressionScenario, log: Path, *, progress: Progress) -> Result:
+def estimate(scenario: InertiaRegressionScenario, log: LogLike, *, progress: Progress) -> Result:
     """Regress on a recorded log of torque and attitude, with force and accelerometer if any."""
     data = read_log(log, CHANNELS, layout=scenario.log)
     spec, run = scenario.estimator, Verdict(warnings=list(data.notes))
@@ -82,7 +81,7 @@ def estimate(scenario: InertiaRegressionScenario, log: Path, *, progress: Progre
         )
     force = data.channels.get("force")
     signals = SlewLog(data.time, data["starTracker"], data["torque"], force, specific_force)
-    with blamed_on(str(log)):
+    with blamed_on(data.name):
         stretches = track_inertia(scenario.method, signals)
     result = regression_result(spec, signals, stretches, None, run)
     motion = smooth(signals, spec.window)

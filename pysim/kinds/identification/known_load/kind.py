@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from math import ceil
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -31,7 +30,7 @@ from pysim.kinds.identification.known_load.schema import (
     Limits,
     Trajectory,
 )
-from pysim.logs import Channel, LogFormat, read_log
+from pysim.logs import Channel, LogFormat, LogLike, log_name, read_log
 from pysim.results.partial import Progress, keep_partial, reason_of
 from pysim.results.result import Result, columns_of
 from pysim.results.verdict import Verdict
@@ -74,11 +73,11 @@ def simulate(scenario: KnownLoadScenario, *, seed: int, progress: Progress) -> R
     return replace(result, scene=camera.scene(), log=_log_columns(log))
 
 
-def estimate(scenario: KnownLoadScenario, log: Path, *, progress: Progress) -> Result:
+def estimate(scenario: KnownLoadScenario, log: LogLike, *, progress: Progress) -> Result:
     """Identify the clusters from a recorded log, and validate them on a second one if given."""
     method, joints = scenario.method, len(scenario.arm.twists)
     data, notes = _read(log, scenario.log, joints)
-    with blamed_on(str(log)):
+    with blamed_on(log_name(log)):
         found = identify_clusters(method, data.time, data.gyro, data.angles, data.rates)
     trials, run = [], Verdict(warnings=notes)
     if (second := scenario.validation.log) is not None:
@@ -122,13 +121,13 @@ def fresh_trial(
     return Prediction(run.time, angles, rates, run["plant.w"], predicted)
 
 
-def _read(path: Path, layout: LogFormat, joints: int) -> tuple[ArmLog, list[str]]:
+def _read(source: LogLike, layout: LogFormat, joints: int) -> tuple[ArmLog, list[str]]:
     channels = [
-        Channel("gyro", 3, unit="rad/s", gaps=True),
+        Channel("gyro", 3, unit="rad/s", gaps=True, body_rate=True),
         Channel("jointAngle", joints, unit="rad", gaps=True),
         Channel("jointRate", joints, unit="rad/s", gaps=True, required=False),
     ]
-    log = read_log(path, channels, layout=layout)
+    log = read_log(source, channels, layout=layout)
     rates = log.channels.get("jointRate")
     return ArmLog(log.time, log["gyro"], log["jointAngle"], rates), list(log.notes)
 
