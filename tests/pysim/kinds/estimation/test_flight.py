@@ -7,8 +7,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
-from pysim.kinds.estimation.experiment import resolve
-from pysim.kinds.estimation.telemetry import read_telemetry
+from pysim.kinds.estimation.kind import resolve_on_log
 from pysim.kinds.registry import load_scenario
 from pysim.scenario.dispersions import dispersed
 from tests.pysim.kinds.estimation.test_hardware import GYRO, QUIET, fly
@@ -89,10 +88,7 @@ def test_each_seed_draws_every_unknown():
 
 def test_the_flights_log_has_the_scenarios_columns_commands_and_gaps():
     scenario = load_scenario("envisat-flight")
-    parts = resolve(scenario, on_log=True)
-    log = read_telemetry(
-        DATA / "flight.csv", scenario.log, parts.estimator, ["torque"], scenario.sensors, 0.1
-    )
+    parts, log = resolve_on_log(scenario, DATA / "flight.csv")
     assert not log.notes
     assert_array_equal(log.inputs, parts.timeline.commands)
     sampled = np.isfinite(log.measurements[:, [0, 4, 7]])
