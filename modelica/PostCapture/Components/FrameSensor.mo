@@ -3,6 +3,7 @@ model FrameSensor "Pose, velocity and acceleration of a frame"
   extends Interfaces.PartialMassless;
   Units.Length r[3] "Position of the origin, in inertial axes";
   Real R[3, 3] "Rotation from the frame's axes to inertial axes";
+  Real q[4] "The same as a quaternion, scalar last, with q[4] >= 0";
   Units.Velocity v[3] "Velocity of the origin, in the frame's axes";
   Units.AngularVelocity w[3] "Angular velocity, in the frame's axes";
   Units.Acceleration a[3] "Acceleration of the origin less gravity, in the frame's axes";
@@ -15,6 +16,7 @@ protected
 equation
   r = frame_a.r;
   R = frame_a.R;
+  q = Functions.rotationQuaternion(R);
   v = frame_a.v;
   w = frame_a.w;
   a = frame_a.a - tidalGravity;
