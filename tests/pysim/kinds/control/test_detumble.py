@@ -80,6 +80,13 @@ def test_a_filter_that_is_wrong_about_the_thrusters_fails_the_checks():
     assert {"At rest", "Innovations in each of 10 parts"} <= set(failed_checks(result))
 
 
+def test_the_loop_goes_through_its_actuator():
+    matrix = np.array([[1, 0.02, 0], [0, 1, 0], [-0.01, 0, 0.97]])
+    result = run_changed({"duration": 3, "actuators.torque": {"matrix": matrix, "delay": 0.13}})
+    assert result["command.torque"][:-2].any()
+    assert result["torque"][2:] == pytest.approx(result["command.torque"][:-2] @ matrix.T)
+
+
 def test_the_pulses_add_up_to_the_demand():
     controller = DetumbleController(ControllerSpec(momentum_gain=0.1))
     quarter_turn = np.array([0, 0, 1, 1]) / np.sqrt(2)
@@ -96,6 +103,7 @@ def test_the_pulses_add_up_to_the_demand():
         ({"controller.momentum_gain": 30}, "too long.*momentum_gain"),
         ({"estimator.name": "gyro-mekf"}, "has no model"),
         ({"controller.vernier_torque": 30}, "vernier_torque"),
+        ({"actuators.torque.level": 20}, "not on-times"),
     ],
 )
 def test_bad_scenarios_are_refused_before_the_run(changes, message):

@@ -221,6 +221,24 @@ def test_the_filter_finds_the_errors_that_the_plant_has(bench, estimator, output
     assert found["gyro.delay"]["sigma"] < 1.01 * 0.02 / np.hypot(1, 3)
 
 
+def test_a_factor_has_a_truth_where_all_that_it_scales_agree(bench):
+    changes = {
+        "model.values.drift": 0.5,
+        "sensors.gyro": GYRO | {"angle_random_walk": 0.01},
+        "actuators.thrust.scale": 2,
+        "plant.factors": {"omega": 1.01, "drift": 1.01, "thrust": 1.02, "force": [1, 1.03]},
+        "estimator.parameters": {
+            "drift": False,
+            "both": {"scales": ["omega", "drift"], "sigma": 0.02},
+            "valve": {"scales": "thrust", "sigma": 0.02},
+            "pair": {"scales": "force", "sigma": 0.02},
+        },
+    }
+    found = run(bench.changed(changes)).summary["parameters"]
+    assert [found[name]["truth"] for name in ("both", "valve")] == pytest.approx([1.01, 1.02])
+    assert "truth" not in found["pair"]
+
+
 def test_a_repeated_sample_is_logged_but_counted_once(bench, tmp_path):
     plain = bench.changed({"sensors.ruler.period": 0.5})
     repeating = plain.changed({"sensors.ruler.repeats": True})
