@@ -15,6 +15,7 @@ ESTIMATORS = {
     "ukf": "joint unscented Kalman filter; needs no derivatives",
     "gyro-mekf": "classic six-state filter of attitude and gyro bias; needs no model",
     "rts": "joint-mekf, then a Rauch-Tung-Striebel smoother",
+    "batch": "the most probable parameters and start given the whole log; can estimate the noise",
     "thesis-ekf": "baseline: the EKF of Degavi's thesis, with its published tuning",
     "thesis-mekf": "baseline: the MEKF of Degavi's thesis, with its published tuning",
 }
@@ -39,6 +40,7 @@ def create_estimator(
     it keeps no history, and its memory stays constant.
     """
     # These load SciPy, which a command that only lists or checks names should not wait for.
+    from estimators.batch.estimator import Batch
     from estimators.filters.gyro import GyroMekf
     from estimators.filters.kalman import Design, KalmanFilter
     from estimators.filters.smoother import Smoother
@@ -60,6 +62,8 @@ def create_estimator(
         return GyroMekf(design, problem, record=record)
     if model is None:
         raise PostcaptureError(f"The estimator '{name}' needs a model.")
+    if name == "batch":
+        return Batch(model, problem)
     if design is None:
         return ThesisFilter(name, model, problem, record=record)
     return (Smoother if name == "rts" else KalmanFilter)(design, model, problem, record=record)

@@ -139,7 +139,7 @@ class Sensor(_Instrument):
 
     name: str
     outputs: Sequence[str]
-    sigma: Numbers
+    sigma: Numbers = math.nan
     kind: SensorKind = "vector"
     bias: Bias | None = None
     delay: float = 0.0
@@ -164,9 +164,8 @@ class Sensor(_Instrument):
         sigma = np.atleast_1d(self.sigma)
         count = len(self.channels)
         require(sigma.shape in ((1,), (count,)), f"{label}: give one sigma or {count}.")
-        require(
-            np.all((sigma > 0) & np.isfinite(sigma)), f"{label}: sigma must be finite and above 0."
-        )
+        is_sound = np.all((sigma > 0) & np.isfinite(sigma)) or not self.has_sigma
+        require(is_sound, f"{label}: sigma must be finite and above 0.")
         require_spread(self.delay, f"{label}: delay")
         require_spread(self.integration_time, f"{label}: integration_time")
         self._check_errors(label, ("misalignment", "scale", "matrix", "offset"))
@@ -179,6 +178,11 @@ class Sensor(_Instrument):
         """The names of this sensor's innovations, such as "gyro[1]"."""
         count = len(self.outputs) if self.kind == "vector" else 3
         return tuple(f"{self.name}[{index + 1}]" for index in range(count))
+
+    @property
+    def has_sigma(self) -> bool:
+        """Whether the noise is stated. Only the batch estimator can do without."""
+        return not np.isnan(self.sigma).all()
 
     @property
     def bias_names(self) -> tuple[str, ...]:

@@ -14,6 +14,8 @@ from postcapture.errors import PostcaptureError, suggestion
 
 __all__ = ["Actuator", "Attitude", "Bias", "Gate", "Parameter", "Problem", "Sensor"]
 
+_LARGEST_EXPONENT = 300.0  # keeps a value and its square finite
+
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter:
@@ -155,6 +157,22 @@ class Problem:
     def model_parameters(self) -> tuple[str, ...]:
         """The parameters that the model must have, in this order."""
         return tuple(name for parameter in self.parameters for name in self.sets(parameter))
+
+    def parameters_at(self, z: Array) -> Array:
+        """Return the parameters that lie z sigmas of their priors from their first guesses."""
+        return np.array(
+            [
+                one.value * math.exp(min(distance * one.sigma / one.value, _LARGEST_EXPONENT))
+                if one.logarithmic
+                else one.value + distance * one.sigma
+                for one, distance in zip(self.parameters, z.tolist(), strict=True)
+            ]
+        )
+
+    def sigmas_at(self, values: Array) -> Array:
+        """Return the priors' sigmas at some values: a logarithmic one's grows with its value."""
+        pairs = zip(self.parameters, values.tolist(), strict=True)
+        return np.array([p.sigma * (value / p.value if p.logarithmic else 1) for p, value in pairs])
 
     def model_values(self, values: Mapping[str, float]) -> Array:
         """Return the model's parameters, given some of ours. The others are at their guesses."""

@@ -48,7 +48,9 @@ LAYERS = {
         "history",
         "stepping identification",
         "filters",
-        "diagnostics factory",
+        "diagnostics",
+        "batch",
+        "factory",
     ],
 }
 

@@ -96,6 +96,12 @@ def test_a_packaged_fmu_gives_the_same_numbers(name, tmp_path):
             archive.write(model, "resources/model.fmu")
     outputs = stored["outputs"]
     rows = drive(tmp_path / "old.fmu", stored["inputs"], outputs["references"], tmp_path / "fmu")
-    # A model is integrated to a tolerance of 1e-6; all else differs by rounding at most.
-    tolerance = 1e-6 if stored["has_model"] else 1e-9
-    np.testing.assert_allclose(rows, outputs["rows"], rtol=tolerance, atol=1e-3 * tolerance)
+    if name in ("star-tracker", "gyro", "white-noise"):
+        np.testing.assert_allclose(rows, outputs["rows"], rtol=1e-9, atol=1e-12)
+        return
+    # A filter's second-order terms may be corrected. That must stay small beside its sigmas.
+    (values, sigmas), (old_values, old_sigmas) = (
+        np.hsplit(np.array(table)[:, :-1], 2) for table in (rows, outputs["rows"])
+    )
+    assert (np.abs(values - old_values) <= 0.1 * old_sigmas + 1e-9).all()
+    np.testing.assert_allclose(sigmas, old_sigmas, rtol=0.1, atol=1e-9)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtrc, ndtr
 
 from estimators.diagnostics.whiteness import scan, spectral_peak
 from estimators.filters.constraints import FeasibleSet
@@ -16,7 +16,10 @@ from estimators.problem import Parameter
 # one run in 800 in all. A smaller one misses more wrong models.
 FALSE_ALARM = 3e-4
 FEWEST_SAMPLES = 20  # choice: they give 5 lags and 11 frequencies; fewer can show no pattern
-_MOST_REJECTED = 0.25  # choice: more forgives a worse sensor, but also a filter that is half lost
+_MOST_REJECTED = 0.05  # choice: more forgives a worse sensor, but lets the gate hide a wrong model
+# A sigma grows by this when the time doubles only if it grows exponentially. A chain of n
+# integrators that nothing observes gives 2^n.
+_RUNAWAY = 2.0**6
 _INFORMED = 0.95  # of the prior's sigma; taking the prior out then magnifies errors tenfold at most
 _CHECKPOINTS = 40  # choice: spaced by equal ratios, as a sigma falls; more dilute the test's power
 _INVOLVED = 0.1  # choice: an inertia entry with a smaller gradient is not blamed for the limit
@@ -56,6 +59,8 @@ def objections(history: History) -> list[str]:
         _wandering_parameters,
         _overbearing_priors,
         _gate_trouble,
+        _runaway_sigmas,
+        _unfinished_fit,
     )
     return [reason for test in tests for reason in test(history)]
 
@@ -67,6 +72,10 @@ def _large_innovations(history: History) -> Iterator[str]:
         return
     nis, time, freedom = history.nis[rows], history.time[rows], freedom[rows]
     chance, where = scan(nis, freedom)
+    if history.coloured:
+        # Correlated terms wander, so only the whole is tested, and as if it had few samples.
+        where, few = slice(None), FEWEST_SAMPLES
+        chance = max(chance, float(chdtrc(few, few * nis.sum() / freedom.sum())))
     if chance < FALSE_ALARM:
         yield (
             f"from {time[where][0]:g} to {time[where][-1]:g} s the innovations' variance is"
@@ -79,7 +88,7 @@ def _coloured_innovations(history: History) -> Iterator[str]:
     for channel, (time, samples) in channels.items():
         # Innovations that are merely too large are the other test's business.
         chance, cycles = spectral_peak(samples / max(1.0, math.sqrt(np.mean(samples**2))))
-        if chance * len(channels) < FALSE_ALARM:
+        if chance * len(channels) < FALSE_ALARM and channel not in history.coloured:
             worst.append((chance, channel, cycles * (len(time) - 1) / (time[-1] - time[0])))
     if worst:
         _, channel, frequency = min(worst)
@@ -143,6 +152,25 @@ def _gate_trouble(history: History) -> Iterator[str]:
     for sensor, (rejected, _) in sensor_rejections(history).items():
         if rejected.size and rejected.mean() > _MOST_REJECTED:
             yield f"it rejected {rejected.mean():.0%} of the samples of {sensor}"
+
+
+def _runaway_sigmas(history: History) -> Iterator[str]:
+    """Find a sigma that has outgrown all the states and still grows exponentially."""
+    parameters = {parameter.name for parameter in history.problem.parameters}
+    places = [place for place, name in enumerate(history.names) if name not in parameters]
+    sigmas = history.sigmas[:, places]
+    floor = np.abs(history.values[:, places]).max(initial=0) + sigmas[0]
+    earlier = sigmas[np.arange(len(sigmas)) // 2]
+    for row, place in np.argwhere((earlier > floor) & (sigmas > _RUNAWAY * earlier))[:1]:
+        yield (
+            f"the sigma of {history.names[places[place]]} runs away from t = "
+            f"{history.time[row // 2]:g} s, to {sigmas[:, place].max():.2g}"
+        )
+
+
+def _unfinished_fit(history: History) -> Iterator[str]:
+    if not history.has_converged:
+        yield "the fit stopped short of its optimum"
 
 
 def limits_reached(history: History) -> dict[str, str]:

@@ -106,6 +106,11 @@ def _warnings(
         ]
     if unseen := [name for name, entry in parameters.items() if entry["status"] == "unobservable"]:
         warnings.append(f"The data say almost nothing about {', '.join(unseen)}: the prior stands.")
+    if history.coloured:
+        warnings.append(
+            f"The residuals of {', '.join(history.coloured)} are not white, so the model misses"
+            " something. The sigmas are widened for their autocorrelation."
+        )
     for sensor, (rejected, times) in rejections.items():
         if not rejected.size:
             warnings.append(f"{sensor} gave no measurement.")

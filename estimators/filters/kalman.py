@@ -95,10 +95,10 @@ class KalmanFilter:
         self._parameter_factor = factor[:count]
         self._error = (TwoStageFactor if is_dual else CovarianceFactor)(factor, count)
 
-    def _prior(self) -> tuple[Array, Array]:
+    def _prior(self, parameters: Array | None = None) -> tuple[Array, Array]:
         """Return the first guess, and its error's factor with a column for each entry."""
         attitude, places = self.problem.attitude, self._system.quaternion
-        point, columns = self._system.first_guess()
+        point, columns = self._system.first_guess(parameters)
         self._awaits_attitude = attitude is not None and attitude.value is None
         if attitude is not None and places is not None:
             guess = point[places] if attitude.value is None else np.array(attitude.value)
@@ -158,13 +158,16 @@ class KalmanFilter:
         if self._delays is not None:
             self._delays.forget_outputs(error)
         fresh = np.zeros((self._system.size, 3))
-        # The guess is no better than the sensor, and the update must not count its sample twice.
-        trackers = [sensor for sensor in self.problem.sensors if sensor.kind != "vector"]
-        sigma = max(attitude.sigma, *(2 * float(np.max(sensor.sigma)) for sensor in trackers))
-        fresh[places] = tangent_basis(measured) * sigma / 2
+        fresh[places] = tangent_basis(measured) * self._adopted_sigma() / 2
         self._error.add_noise(self._error_state.project(self._point, fresh))
         self._propagator.relinearise()
         self._awaits_attitude = False
+
+    def _adopted_sigma(self) -> float:
+        """A guess from a sample is no better than it, and must not count that sample twice."""
+        assert self.problem.attitude is not None
+        trackers = [sensor for sensor in self.problem.sensors if sensor.kind != "vector"]
+        return max([self.problem.attitude.sigma, *(2 * float(np.max(s.sigma)) for s in trackers)])
 
     def _compare(self, measurements: Array, prediction: Prediction) -> Innovation:
         return self._sensors.innovation(measurements, prediction)
@@ -182,7 +185,7 @@ class KalmanFilter:
         error.clone(prediction.sensitivity.take(extra, axis=0))
         try:
             correction, record, schmidt_noise = self._condition(innovation)
-            output_factor = error.clones[kept:, error.passive :]
+            output_factor = self._reported(error.clones[kept:])
         finally:
             error.drop_clones(slice(kept, None))
         if self._delays is not None:
@@ -213,13 +216,15 @@ class KalmanFilter:
     def _condition(self, innovation: Innovation) -> tuple[Array, InnovationRecord, Array | None]:
         """Gate and update. Return the correction, the record, and what Schmidt's rule adds."""
         covariance = innovation.covariance()
-        used, root, whitened = _whiten(innovation, covariance, np.isnan(innovation.residual))
+        unused = np.isnan(innovation.residual)
+        used, root, whitened = whiten(innovation, covariance, unused)
         nis, rejected = float(whitened.dot(whitened)), self._none_rejected
         if self._gate is not None and not self._gate.has_nothing_to_do(nis):
             rejected = self._gate.screen(innovation)
-            unused = np.isnan(innovation.residual) | rejected
-            used, root, whitened = _whiten(innovation, covariance, unused)
+            unused |= rejected
+            used, root, whitened = whiten(innovation, covariance, unused)
             nis = float(whitened.dot(whitened))
+        self._witness(used, root, whitened, unused)
         record = InnovationRecord(innovation.residual, covariance.diagonal(), rejected, nis)
         if not whitened.size:
             rows = self._error_state.size + len(self._error.clones)
@@ -234,6 +239,13 @@ class KalmanFilter:
         if schmidt_noise is not None:
             correction[self._considered] = 0
         return correction, record, schmidt_noise
+
+    def _witness(self, used: Innovation, root: Array, whitened: Array, unused: Mask) -> None:
+        """Receive each update's channels, the Cholesky factor of their S, and their residuals."""
+
+    def _reported(self, columns: Array) -> Array:
+        """Return the columns that count in the sigmas that are reported."""
+        return columns[:, self._error.passive :]
 
     def _constrain(self, correction: Array) -> Array:
         rows, feasible, error = self._system.parameters, self._feasible, self._error
@@ -260,9 +272,8 @@ class KalmanFilter:
         record: InnovationRecord,
         schmidt_noise: Array | None,
     ) -> Estimate:
-        factor = np.concatenate(
-            (self._error_state.lift(self._point, self._error.factor), output_factor)
-        )
+        errors = self._reported(self._error.columns)
+        factor = np.concatenate((self._error_state.lift(self._point, errors), output_factor))
         whole = factor
         if schmidt_noise is not None:
             given_back = np.zeros((len(factor), schmidt_noise.shape[1]))
@@ -273,7 +284,7 @@ class KalmanFilter:
             raise DivergenceError("the estimate is no longer finite")
         self._parameter_factor = whole[self._system.parameters]
         estimate = Estimate(values[self._layout.order], np.sqrt(variances)[self._layout.order])
-        angles = self._error_state.attitude_angles(self._point, self._error.factor)
+        angles = self._error_state.attitude_angles(self._point, errors)
         self._recorder.add(self._time, *estimate, angles, record)
         self._keep(factor)
         return estimate
@@ -311,7 +322,7 @@ def _revealed_errors(innovation: Innovation, factor: Array) -> Array | None:
     return factor @ sensitivity[precise].T / np.sqrt(variances[precise]) if precise.any() else None
 
 
-def _whiten(
+def whiten(
     innovation: Innovation, covariance: Array, unused: Mask
 ) -> tuple[Innovation, Array, Array]:
     """Return the channels in use, the Cholesky factor of their S, and their whitened residual."""

@@ -25,6 +25,10 @@ class System:
                 f"The model has the parameters {list(model.parameter_names)}, but the problem"
                 f" needs {list(problem.model_parameters)}, in that order."
             )
+        for sensor in (sensor for sensor in problem.sensors if not sensor.has_sigma):
+            raise PostcaptureError(
+                f"Sensor '{sensor.name}' has no sigma. A filter needs one; 'batch' estimates it."
+            )
         self.model, self.problem = model, problem
         parameter_names = [parameter.name for parameter in problem.parameters]
         bias_names = [name for sensor in problem.sensors for name in sensor.bias_names]
@@ -112,20 +116,21 @@ class System:
             raise PostcaptureError(f"{list(wanted)} must all be different states.")
         return np.array(found)
 
-    def first_guess(self) -> tuple[Array, Array]:
+    def first_guess(self, parameters: Array | None = None) -> tuple[Array, Array]:
         """Return the prior point, and its error's factor with a column for each entry.
 
         A start value without a guess of its own follows the parameters, where the model tells how.
-        The filter fills in the quaternion.
+        The filter fills in the quaternion. `parameters` take the place of their first guesses.
         """
         count, start = len(self._start), self._start
+        parameters = self._prior if parameters is None else parameters
         following = np.zeros((count, len(self._leaders)))
         if self._leaders.size and (start_state := getattr(self.model, "start_state", None)):
-            start, following = start_state(self._model_parameters(self._prior))
+            start, following = start_state(self._model_parameters(parameters))
         guesses = self._by_state(np.full(count, np.nan), "state_values")
         start = np.where(np.isnan(guesses), start, guesses)
-        point = np.concatenate((self._prior, start, np.zeros_like(self._bias_sigmas)))
-        sigmas = np.array([parameter.sigma for parameter in self.problem.parameters])
+        point = np.concatenate((parameters, start, np.zeros_like(self._bias_sigmas)))
+        sigmas = self.problem.sigmas_at(parameters)
         factor = np.diag(np.concatenate((sigmas, self._state_sigmas, self._bias_sigmas)))
         following = self._by_parameters(following * np.isnan(guesses)[:, None])
         factor[self.states, self.parameters] = following * sigmas

@@ -1,8 +1,7 @@
 """An estimator's history as a result: columns, summary, checks and warnings."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -56,12 +55,7 @@ def measurement_columns(problem: Problem, measurements: Array) -> Columns:
 
 
 def _first_rows(history: History, rows: int) -> History:
-    if len(history.time) == rows:
-        return history
-    per_step = (field.name for field in fields(history) if field.name != "parameter_covariance")
-    values = {name: getattr(history, name) for name in per_step}
-    cut: dict[str, Any] = {k: v[:rows] for k, v in values.items() if isinstance(v, np.ndarray)}
-    return replace(history, **cut)
+    return replace(history, **{name: v[:rows] for name, v in history.by_row().items()})
 
 
 def _estimate_columns(history: History) -> Columns:

@@ -1,0 +1,1 @@
+"""The batch estimator: the most probable parameters and start state, given a whole log."""

@@ -1,0 +1,260 @@
+"""Collects whole records, and fits the parameters and each record's start to all of them."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.batch.gauss_newton import Linearisation, Search, Trial
+from estimators.batch.noise import OUTLIER, first_sigma, is_coloured, score_covariance
+from estimators.batch.sensitivities import Pass, Record
+from estimators.filters.constraints import FeasibleSet
+from estimators.filters.discretisation import square_root
+from estimators.history import Estimate, History, joined
+from estimators.model import Array, Model
+from estimators.problem import Problem, Sensor
+from estimators.stepping import as_inputs, as_measurements, require_later
+from postcapture.errors import PostcaptureError
+
+# A phase that is right to a radian at a window's end is still within the half turn at the next's.
+_GROWTH = 3
+_FEWEST_ROWS = 4  # with a stated noise, the priors hold what so few rows leave open
+_FEWEST_TO_GUESS_NOISE = 50  # rows; their RMS is good to 10%
+_TOLERANCE = 0.01  # squared sigmas: no estimate is further than 0.1 sigma from the optimum
+_MISFIT = 1.5  # times the stated noise, beyond which a better minimum is worth looking for
+_NOISE_ROUNDS = 4  # with process noise, the sensors' noise shapes the filter and so the residuals
+_USUAL_PASSES = 8  # over the whole log, for the progress bar alone
+
+
+class Batch:
+    """Maximum a posteriori estimation by output error, or with process noise by prediction error.
+
+    `step` only collects, and returns NaN. `history` fits. Set `progress` to a function that takes
+    the finished fraction; if it raises KeyboardInterrupt, the best fit so far is kept and `stop`
+    holds the interrupt. `next_experiment` starts a record with its own start state.
+    """
+
+    def __init__(self, model: Model, problem: Problem) -> None:
+        self._model, self.problem = model, problem
+        self.input_names = model.input_names
+        self.names = Pass(model, _with_sigmas(problem, lambda _: 1.0)).names
+        self.progress: Callable[[float], None] = lambda _: None
+        self.stop: KeyboardInterrupt | None = None
+        self._records = [Record()]
+        self._fitted: History | None = None
+        self._feasible = FeasibleSet(problem)
+
+    def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
+        """Add a row."""
+        record, self._fitted = self._records[-1], None
+        require_later(time, record.times[-1] if record.times else -math.inf)
+        checked = as_inputs(inputs, self.input_names, time)
+        record.measurements.append(
+            as_measurements(measurements, self.problem.measured_outputs, time)
+        )
+        record.times.append(time)
+        record.inputs.append(checked)
+        record.held.append(checked)
+        return Estimate(*np.full((2, len(self.names)), np.nan))
+
+    def hold(self, inputs: ArrayLike) -> None:
+        """Replace the inputs that act from the last row's time on."""
+        record, self._fitted = self._records[-1], None
+        if record.times:
+            record.held[-1] = as_inputs(inputs, self.input_names, record.times[-1])
+
+    def next_experiment(self) -> None:
+        """Begin another record, which shares the parameters and nothing else."""
+        if self._records[-1].times:
+            self._records.append(Record())
+
+    def history(self) -> History:
+        """Fit, and return the fitted motion. Several records follow each other in it."""
+        if self._fitted is None:
+            records = [record for record in self._records if record.times] or self._records
+            self._fitted = _Fit(self, self._model, records, self._feasible).history()
+        return self._fitted
+
+
+class _Fit:
+    """z has the shared parameters, and then each record's own unknowns."""
+
+    def __init__(
+        self, batch: Batch, model: Model, records: list[Record], feasible: FeasibleSet
+    ) -> None:
+        self._batch, self._model, self._records, self._feasible = batch, model, records, feasible
+        self._told = problem = batch.problem
+        self._count = count = len(problem.parameters)
+        self._unknown_noise = np.array(
+            [not s.has_sigma for s in problem.sensors for _ in s.channels]
+        )
+        guessed = _with_sigmas(problem, self._first_sigmas)
+        self._problems = [Pass(model, guessed).centred(record) for record in records]
+        probes = [Pass(model, own) for own in self._problems]
+        self._has_noise = probes[0].has_noise
+        ends = np.cumsum([count, *(probe.size - count for probe in probes)])
+        self._places = [np.r_[:count, ends[i] : ends[i + 1]] for i in range(len(records))]
+        self._free = np.ones(ends[-1], bool)
+        self._free[:count] = [not parameter.consider for parameter in problem.parameters]
+        self._longest = max(len(record.times) for record in records)
+        self._rows_done, self._rows = 0, sum(len(record.times) for record in records)
+        self._search = self._new_search(self._longest)
+
+    def history(self) -> History:
+        z = np.zeros(len(self._free))
+        try:
+            best = self._optimum(z)
+            z = self._search.last_step(best)
+        except KeyboardInterrupt as interrupt:
+            if self._search.best is None:
+                raise
+            self._batch.stop, best = interrupt, self._search.best
+            z = best.trial.z
+        coloured = list(self._coloured(best))
+        spread = self._spread(best, coloured)
+        self._adopt_noise(best)
+        histories, residuals = [], []
+        for record, problem, places in zip(
+            self._records, self._problems, self._places, strict=True
+        ):
+            final = Pass(self._model, problem, z[places], spread[places])
+            residuals.append(final.run(record, len(record.times), lambda: None)[0])
+            histories.append(final.history())
+        history, whitened = joined(histories), np.concatenate(residuals)
+        outliers = np.abs(whitened) > OUTLIER * np.where(self._unknown_noise, 1, best.scales)
+        kept = np.where(outliers, np.nan, whitened)
+        return replace(
+            history,
+            problem=replace(self._told, sensors=self._problems[0].sensors),
+            estimated=tuple(p.name for p in self._told.parameters if not p.consider),
+            rejected=outliers,
+            nis=np.where(np.isnan(kept).all(axis=1), np.nan, np.nansum(kept**2, axis=1)),
+            coloured=tuple(history.channels[channel] for channel in coloured),
+            has_converged=self._search.has_converged,
+        )
+
+    def _optimum(self, guess: Array) -> Linearisation:
+        """Lengthen the window in stages, since lightly damped modes give a long one many minima."""
+        fewest = _FEWEST_TO_GUESS_NOISE if self._unknown_noise.any() else _FEWEST_ROWS
+        windows, z = [self._longest], guess
+        while windows[0] // _GROWTH >= fewest:
+            windows.insert(0, windows[0] // _GROWTH)
+        for rows in windows[:-1]:
+            # Near enough to go on: within the scatter that the next data will bring anyway.
+            z = self._minimised(rows, z, float(self._free.sum())).trial.z
+        try:
+            best = self._minimised(self._longest, z, _TOLERANCE)
+        except PostcaptureError:
+            if z is guess:
+                raise
+            best, z = self._minimised(self._longest, guess, _TOLERANCE), guess
+        if z is not guess and (best.scales > _MISFIT).any():
+            # A short window may have fitted the model's error, and led astray.
+            best = self._better(best, guess)
+        for _ in range(_NOISE_ROUNDS if self._has_noise and self._unknown_noise.any() else 0):
+            if np.allclose(best.scales[self._unknown_noise], 1, atol=0.05):
+                break
+            self._adopt_noise(best)
+            best = self._minimised(self._longest, best.trial.z, _TOLERANCE)
+        return best
+
+    def _better(self, best: Linearisation, guess: Array) -> Linearisation:
+        search = self._new_search(self._longest)
+        try:
+            other = search.minimise(guess, _TOLERANCE)
+        except PostcaptureError:
+            return best
+        if search.cost(other.trial, other.scales) >= search.cost(best.trial, best.scales):
+            return best
+        self._search = search
+        return other
+
+    def _minimised(self, rows: int, z: Array, tolerance: float) -> Linearisation:
+        earlier, self._search = self._search.best, self._new_search(rows)
+        self._search.best = earlier  # until the first pass is done, for an interrupt
+        return self._search.minimise(z, tolerance)
+
+    def _new_search(self, rows: int) -> Search:
+        return Search(partial(self._trial, rows), self._allowed, self._free, self._unknown_noise)
+
+    def _trial(self, rows: int, z: Array) -> Trial:
+        residuals, derivatives = [], []
+        for record, problem, places in zip(
+            self._records, self._problems, self._places, strict=True
+        ):
+            length = min(rows, len(record.times))
+            found, own = Pass(self._model, problem, z[places]).run(record, length, self._report)
+            residuals.append(found)
+            derivatives.append(np.zeros((*found.shape, len(z))))
+            derivatives[-1][..., places] = own
+        return Trial(z, np.concatenate(residuals), np.concatenate(derivatives))
+
+    def _report(self) -> None:
+        self._rows_done += 1
+        self._batch.progress(-math.expm1(-1.5 * self._rows_done / (_USUAL_PASSES * self._rows)))
+
+    def _allowed(self, z: Array, step: Array, spread: Array) -> Array:
+        """Keep a step inside the parameters' bounds, and inertias physically possible."""
+        count, problem = self._count, self._told
+        start = problem.parameters_at(z[:count])
+        slopes = problem.sigmas_at(start)
+        if self._feasible.allows_step(start, problem.parameters_at(z[:count] + step[:count])):
+            return step
+        wanted, factor = start + slopes * step[:count], slopes[:, None] * spread[:count]
+        step = step + spread @ self._feasible.shortest_shift(start, wanted, factor)
+        # A logarithmic parameter curves away from that straight step.
+        while step.any() and not self._feasible.contains(problem.parameters_at((z + step)[:count])):
+            step = np.where(np.abs(step) > 1e-12, 0.9 * step, 0)
+        return step
+
+    def _coloured(self, best: Linearisation) -> Iterator[int]:
+        for channel, column in enumerate(best.residuals.T):
+            present = column[~np.isnan(best.trial.residuals[:, channel])]
+            if len(present) >= _FEWEST_TO_GUESS_NOISE and is_coloured(present, len(best.scales)):
+                yield channel
+
+    def _spread(self, best: Linearisation, coloured: list[int]) -> Array:
+        """Return a factor of z's covariance: H^-1 (I + A' R A) H^-1, plus what is considered."""
+        spread, size = best.spread, best.spread.shape[1]
+        middle = np.eye(size)
+        for channel in coloured:
+            present = ~np.isnan(best.trial.residuals[:, channel])
+            own = best.derivatives[present, channel] @ spread
+            excess = score_covariance(best.residuals[present, channel], own) - own.T @ own
+            # Only ever wider: a model's error is no noise whose spectrum could be relied on.
+            values, axes = np.linalg.eigh(excess)
+            middle += (axes * np.maximum(values, 0)) @ axes.T
+        rows = best.derivatives.reshape(-1, len(self._free))
+        considered = np.eye(len(self._free))[:, ~self._free]
+        considered -= spread @ ((rows @ spread).T @ rows[:, ~self._free])
+        return np.hstack(
+            (spread @ square_root(middle) if coloured and size else spread, considered)
+        )
+
+    def _first_sigmas(self, sensor: Sensor) -> list[float]:
+        sensors = list(self._told.sensors)
+        first = sum(len(other.outputs) for other in sensors[: sensors.index(sensor)])
+        table = np.array([row for record in self._records for row in record.measurements])
+        own = table.reshape(-1, len(self._told.measured_outputs))[:, first:][
+            :, : len(sensor.outputs)
+        ]
+        if sensor.kind == "vector":
+            return [first_sigma(column) for column in own.T]
+        return [2 * first_sigma(np.abs(own).max(axis=1))] * 3  # a quaternion turns by half
+
+    def _adopt_noise(self, best: Linearisation) -> None:
+        """Make the noise that the residuals show the sigma of the sensors that state none."""
+        scales, sensors = iter(np.where(self._unknown_noise, best.scales, 1).tolist()), []
+        for sensor, told in zip(self._problems[0].sensors, self._told.sensors, strict=True):
+            own = [next(scales) for _ in sensor.channels]
+            sigma = np.multiply(sensor.sigma, own).tolist()
+            sensors.append(told if told.has_sigma else replace(sensor, sigma=sigma))
+        self._problems = [replace(problem, sensors=sensors) for problem in self._problems]
+
+
+def _with_sigmas(problem: Problem, guess: Callable[[Sensor], float | list[float]]) -> Problem:
+    sensors = [one if one.has_sigma else replace(one, sigma=guess(one)) for one in problem.sensors]
+    return replace(problem, sensors=sensors)

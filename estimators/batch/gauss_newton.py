@@ -1,0 +1,152 @@
+"""Gauss-Newton steps in a trust region, on unknowns whose prior is standard normal."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import qr
+from scipy.optimize import brentq
+
+from estimators.batch.noise import loss, noise_scale, weights
+from estimators.model import TINY, Array, Mask
+from postcapture.errors import PostcaptureError
+
+_MOST_PASSES = 60  # choice: well-posed fits take under 15
+_LEAST_RADIUS = 1e-9  # prior sigmas; a step this short only probes the integrator's error
+_LEAST_SCALE = 1e-9  # of the first guess of a noise; keeps a noise-free log's weights finite
+
+
+class Trial(NamedTuple):
+    """The whitened residuals (rows, channels) at z, and the predictions' derivatives by z."""
+
+    z: Array
+    residuals: Array
+    derivatives: Array
+
+
+class Linearisation:
+    """The quadratic model of the cost at a trial. Only the `free` unknowns move."""
+
+    def __init__(self, trial: Trial, scales: Array, free: Mask) -> None:
+        self.trial, self.scales, self._free = trial, scales, free
+        factors = weights(trial.residuals / scales) / scales
+        self.residuals = np.nan_to_num(trial.residuals) * factors
+        self.derivatives = trial.derivatives * factors[..., None]
+        count = int(free.sum())
+        rows = np.concatenate((self.derivatives[..., free], self.residuals[..., None]), axis=2)
+        prior = np.column_stack((np.eye(count), -trial.z[free]))
+        triangle = qr(np.concatenate((rows[factors > 0], prior)), mode="r")[0][:count]
+        left, self._strengths, axes = np.linalg.svd(triangle[:, :count])
+        self._pull = left.T @ triangle[:, count]
+        self._axes = np.zeros((len(free), count))
+        self._axes[free] = axes.T
+
+    @property
+    def spread(self) -> Array:
+        """A factor of the covariance of the free unknowns."""
+        return np.asarray(self._axes / self._strengths)
+
+    def step(self, radius: float) -> tuple[Array, Array]:
+        """Return the best step of at most this length, and the factor of its damped covariance."""
+
+        def shrunk(damping: float) -> Array:
+            return np.asarray(self._strengths / (self._strengths**2 + damping) * self._pull)
+
+        damping = 0.0
+        if np.linalg.norm(shrunk(0)) > radius:
+            most = np.linalg.norm(self._strengths * self._pull) / radius
+            damping = math.expm1(
+                brentq(
+                    lambda x: np.linalg.norm(shrunk(math.expm1(x))) - radius, 0, math.log(2 + most)
+                )
+            )
+        return self._axes @ shrunk(damping), self._axes / np.sqrt(self._strengths**2 + damping)
+
+    def gain(self, step: Array) -> float:
+        """Return by how much the quadratic model expects a step to lower the cost."""
+        move = self._strengths * (step @ self._axes)
+        return float(move @ (2 * self._pull - move))
+
+
+class Search:
+    """Minimises the robust loss of the residuals plus z'z.
+
+    `evaluate` makes a trial. `feasible` takes z, a step and the factor of its metric, and returns
+    the nearest allowed step. `unknown_noise` marks the channels whose noise may be less than
+    stated; more than stated it may always be. `best` is the best trial so far.
+    """
+
+    def __init__(
+        self,
+        evaluate: Callable[[Array], Trial],
+        feasible: Callable[[Array, Array, Array], Array],
+        free: Mask,
+        unknown_noise: Mask,
+    ) -> None:
+        self._evaluate, self._feasible, self._free = evaluate, feasible, free
+        self._least_scales = np.where(unknown_noise, _LEAST_SCALE, 1.0)
+        self.best: Linearisation | None = None
+        self.has_converged = False
+
+    def minimise(self, z: Array, tolerance: float) -> Linearisation:
+        """Search from z until a step would gain less than `tolerance`, in squared sigmas."""
+        best = self.best = here = self._linearised(self._evaluate(z))
+        radius = length = math.inf
+        self.has_converged = False
+        for _ in range(_MOST_PASSES):
+            if here is best:
+                self.has_converged = best.gain(self._step(best, math.inf)) < tolerance
+                if self.has_converged or radius < _LEAST_RADIUS:
+                    break
+            step = self._step(here, radius)
+            if here is best:
+                length = float(np.linalg.norm(step))
+                if best.gain(step) < tolerance / 10:
+                    self.has_converged = True  # The cost is too rough to go any nearer.
+                    break
+            trial = self._attempt(here.trial.z + step)
+            if trial is not None and self.cost(trial, best.scales) < self.cost(
+                best.trial, best.scales
+            ):
+                radius = 3 * length if here is best else length * 1.5
+                best = self.best = here = self._linearised(trial)
+            elif trial is not None and here is best:
+                # Precise data make a thin, curved valley. A good step along it leaves its floor,
+                # so give the next step the chance to come back before judging this one.
+                here = Linearisation(trial, self._scales(trial), self._free)
+            else:
+                here, radius = best, length / 4
+        return best
+
+    def last_step(self, best: Linearisation) -> Array:
+        """Return the unknowns after the step that was too small to be worth a trial."""
+        step = self._step(best, math.inf)
+        return best.trial.z + step if best.gain(step) < 1 else best.trial.z
+
+    def cost(self, trial: Trial, scales: Array) -> float:
+        """Return twice the negative log posterior, for noise of these multiples of the stated."""
+        samples = np.count_nonzero(~np.isnan(trial.residuals), axis=0)
+        others = trial.z @ trial.z + 2 * samples @ np.log(scales)
+        return loss(trial.residuals / scales) + float(others)
+
+    def _step(self, here: Linearisation, radius: float) -> Array:
+        return self._feasible(here.trial.z, *here.step(radius))
+
+    def _attempt(self, z: Array) -> Trial | None:
+        try:
+            trial = self._evaluate(z)
+        except PostcaptureError:  # The step went where the model fails.
+            return None
+        return trial if np.isfinite(trial.derivatives).all() else None
+
+    def _linearised(self, trial: Trial) -> Linearisation:
+        return Linearisation(trial, self._scales(trial), self._free)
+
+    def _scales(self, trial: Trial) -> Array:
+        present = [column[~np.isnan(column)] for column in trial.residuals.T]
+        # Each unknown takes up one degree of freedom, shared among the channels.
+        share = min(self._free.sum() / (sum(map(len, present)) + TINY), 0.9)
+        found = np.array([noise_scale(column) if len(column) else 1.0 for column in present])
+        found[self._least_scales < 1] /= math.sqrt(1 - share)
+        return np.asarray(np.maximum(found, self._least_scales))
