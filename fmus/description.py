@@ -102,6 +102,7 @@ class Fmu:
         }
         self.settable_states = "settableStates" in own
         self.parameter_derivatives = "parameterDerivatives" in own
+        self.local_derivatives = "localDerivatives" in own
         self.provides_jacobian = "providesJacobian" in own
         # FMI 3 spells this attribute in the plural, which FMPy does not read.
         for tag, record in [

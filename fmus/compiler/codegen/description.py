@@ -72,7 +72,12 @@ def model_description(identity: Identity, layout: Layout, sources: Sequence[str]
     _structure(_add(root, "ModelStructure"), layout, is_fmi2)
     if not is_fmi2:
         tool = _add(_add(root, "Annotations"), "Annotation", type="org.postcapture")
-    capabilities = ("settableStates", "parameterDerivatives", "providesJacobian")
+    capabilities = (
+        "settableStates",
+        "parameterDerivatives",
+        "localDerivatives",
+        "providesJacobian",
+    )
     _add(tool, "Capabilities", **dict.fromkeys(capabilities, "true"))
     return _document(root)
 

@@ -69,7 +69,9 @@ def _access(entry: Entry) -> str:
 
 
 def _unknown(entry: Entry) -> str:
-    return "ALWAYS" if entry.is_unknown else "AT_START" if entry.is_initial_unknown else "NEVER"
+    if entry.element.role in (Role.DERIVATIVE, Role.ALGEBRAIC) or entry.is_unknown:
+        return "ALWAYS"
+    return "AT_START" if entry.is_initial_unknown else "NEVER"
 
 
 def _numbered(symbols: Iterable[ca.SX]) -> dict[int, int]:
@@ -90,6 +92,7 @@ class _ModelWriter:
         residuals = [loop.residuals for loop in layout.solution.loops]
         dynamics = column([*residuals, *layout.computed["derivatives"].values()])
         outputs = column(layout.computed["outputs"].values())
+        locals_ = column(layout.computed["locals"].values())
         assertion_counts = len(system.assertions), len(system.initial_assertions)
         fields = {
             "token": c_string(token),
@@ -115,6 +118,7 @@ class _ModelWriter:
             **{name: self.kernels.add(name, values) for name, values in layout.computed.items()},
             "dynamics": self._partials("dynamics", dynamics, MAX_JACOBIAN_WORK),
             "output_partials": self._partials("output_partials", outputs, MAX_OUTPUT_JACOBIAN_WORK),
+            "local_partials": self._partials("local_partials", locals_, 0),
             **self._start_partials(),
             "assertions": self._assertions("assertions", system.assertions),
             "initial_assertions": self._assertions("initial_assertions", system.initial_assertions),

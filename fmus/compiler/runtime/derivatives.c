@@ -25,7 +25,7 @@ static int prepare(Instance *self, const unsigned *unknowns, size_t unknown_coun
     for (size_t i = 0; i < unknown_count; i++) {
         if (!instance_variable(self, unknowns[i], &variable)) return 0;
         if (variable->unknown < (is_starting ? AT_START : ALWAYS))
-            return instance_fail(self, "%s is neither a derivative nor an output%s", variable->name,
+            return instance_fail(self, "%s is not a derivative or an algebraic variable%s", variable->name,
                                  is_starting ? ", nor calculated at the start" : "");
     }
     return update_jacobian_rows(self, unknowns, unknown_count, with_parameters);
@@ -34,7 +34,7 @@ static int prepare(Instance *self, const unsigned *unknowns, size_t unknown_coun
 static double product(double a, double b) { return a == 0 || b == 0 ? 0 : a * b; }
 
 static double entry_at_start(const Instance *self, int unknown, int known) {
-    if (unknown < model.first_loop_unknown || unknown >= model.first_local)
+    if (unknown < model.first_loop_unknown || unknown >= model.first_dependent)
         return start_entry(self, unknown, known);
     double total = jacobian_entry(self, unknown, known);
     for (int i = 0; i < model.state_count + model.solved_count; i++) {

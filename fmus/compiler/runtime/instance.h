@@ -15,8 +15,9 @@ enum {
     VALID_DEPENDENTS = 32,
     VALID_JACOBIAN = 64,
     VALID_OUTPUT_JACOBIAN = 128,
-    VALID_PARAMETER_ROWS = 256, /* those that are marked as done */
-    VALID_START_JACOBIAN = 512
+    VALID_LOCAL_JACOBIAN = 256,
+    VALID_PARAMETER_ROWS = 512, /* those that are marked as done */
+    VALID_START_JACOBIAN = 1024
 };
 
 /* With the values, this is all that a saved FMU state holds. */

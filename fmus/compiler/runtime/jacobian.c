@@ -1,15 +1,15 @@
 /* Exact derivatives by the implicit function theorem, once per operating point.
  *
  * The Jacobian has a column for time, each state and each input (the knowns), and a row for each
- * loop unknown, derivative and output. Both follow the order of the slots. The same rows by the
- * parameters, which may be hundreds, are computed in reverse mode when they are asked for. */
+ * loop unknown, derivative, output and local. Both follow the order of the slots. The same rows by
+ * the parameters, which may be hundreds, are computed in reverse mode when they are asked for. */
 #include <string.h>
 
 #include "instance.h"
 
 #define KNOWNS model.first_loop_unknown
 #define COLUMNS model.first_derivative /* of the partials: the knowns, then the loop unknowns */
-#define ROWS ((size_t)(model.first_local - KNOWNS))
+#define ROWS ((size_t)(model.first_dependent - KNOWNS))
 
 static double *row_in(double *matrix, int slot, int width) {
     return matrix + (size_t)(slot - KNOWNS) * width;
@@ -25,7 +25,7 @@ static int *pivots_of(const Instance *self, const Loop *loop) {
     return self->pivots + model.largest_loop + model.state_count + loop->slots[0];
 }
 
-static int has_row(int slot) { return slot >= KNOWNS && slot < model.first_local; }
+static int has_row(int slot) { return slot >= KNOWNS && slot < model.first_dependent; }
 
 const double *derivative_rows(const Instance *self) { return row_of(self, model.first_derivative); }
 
@@ -58,7 +58,7 @@ int update_jacobian(Instance *self) {
     if (!instance_update(self, VALID_LOOPS) ||
         !instance_buffer(self, &self->jacobian, ROWS * KNOWNS) ||
         !instance_buffer(self, &self->partials, ROWS * COLUMNS) ||
-        !instance_buffer(self, &self->factors, ROWS * model.largest_loop) ||
+        !instance_buffer(self, &self->factors, (size_t)(COLUMNS - KNOWNS) * model.largest_loop) ||
         !evaluate(self, &model.dynamics, KNOWNS))
         return 0;
     for (int index = 0; index < model.loop_count; index++) {
@@ -79,14 +79,22 @@ int update_jacobian(Instance *self) {
     return 1;
 }
 
-static int update_output_jacobian(Instance *self) {
-    if (self->status.valid & VALID_OUTPUT_JACOBIAN) return 1;
-    if (!update_jacobian(self) || !evaluate(self, &model.output_partials, model.first_output))
-        return 0;
-    for (int slot = model.first_output; slot < model.first_local; slot++)
-        total_derivative(self, slot, COLUMNS);
-    self->status.valid |= VALID_OUTPUT_JACOBIAN;
+/* The rows of the outputs, or of the locals. */
+static int update_group(Instance *self, int flag, const Partials *partials, int first, int end) {
+    if (self->status.valid & flag) return 1;
+    if (!evaluate(self, partials, first)) return 0;
+    for (int slot = first; slot < end; slot++) total_derivative(self, slot, COLUMNS);
+    self->status.valid |= flag;
     return 1;
+}
+
+static int update_row(Instance *self, int slot) {
+    if (!update_jacobian(self)) return 0;
+    if (slot >= model.first_local)
+        return update_group(self, VALID_LOCAL_JACOBIAN, &model.local_partials, model.first_local,
+                            model.first_dependent);
+    return slot < model.first_output || update_group(self, VALID_OUTPUT_JACOBIAN, &model.output_partials,
+                                                     model.first_output, model.first_local);
 }
 
 /* Pass one row's adjoints on to the loop unknowns in the slots before `end`. */
@@ -99,14 +107,15 @@ static void pass_back(const Instance *self, int row, int end) {
 
 static int compute_parameter_rows(Instance *self, const int *slots, int lanes) {
     double *rows[LANES];
-    int has_output = 0;
+    int has_output = 0, has_local = 0;
     memset(self->adjoints, 0, ROWS * LANES * sizeof(double));
     for (int lane = 0; lane < lanes; lane++) {
         rows[lane] = row_in(self->parameter_jacobian, slots[lane], model.parameter_count);
         memset(rows[lane], 0, model.parameter_count * sizeof(double));
         row_in(self->adjoints, slots[lane], LANES)[lane] = 1;
         if (slots[lane] >= COLUMNS) pass_back(self, slots[lane], COLUMNS);
-        has_output |= slots[lane] >= model.first_output;
+        has_output |= slots[lane] >= model.first_output && slots[lane] < model.first_local;
+        has_local |= slots[lane] >= model.first_local;
     }
     for (int index = model.loop_count - 1; index >= 0; index--) {
         const Loop *loop = &model.loops[index];
@@ -116,9 +125,12 @@ static int compute_parameter_rows(Instance *self, const int *slots, int lanes) {
         for (int i = 0; i < loop->size; i++) pass_back(self, first + i, first);
     }
     const double *of_outputs = row_in(self->adjoints, model.first_output, LANES);
+    const double *of_locals = row_in(self->adjoints, model.first_local, LANES);
     return tape_products(self, model.dynamics.by_parameters, self->adjoints, rows, lanes) &&
            (!has_output ||
-            tape_products(self, model.output_partials.by_parameters, of_outputs, rows, lanes));
+            tape_products(self, model.output_partials.by_parameters, of_outputs, rows, lanes)) &&
+           (!has_local ||
+            tape_products(self, model.local_partials.by_parameters, of_locals, rows, lanes));
 }
 
 static int update_parameter_rows(Instance *self, const unsigned *unknowns, size_t count) {
@@ -145,9 +157,7 @@ static int update_parameter_rows(Instance *self, const unsigned *unknowns, size_
 int update_jacobian_rows(Instance *self, const unsigned *unknowns, size_t count, int by_parameters) {
     for (size_t i = 0; i < count; i++) {
         int slot = model.variables[unknowns[i]].slot;
-        if (has_row(slot) &&
-            !(slot < model.first_output ? update_jacobian(self) : update_output_jacobian(self)))
-            return 0;
+        if (has_row(slot) && !update_row(self, slot)) return 0;
     }
     return !by_parameters || update_parameter_rows(self, unknowns, count);
 }

@@ -51,7 +51,7 @@ typedef struct {
 } Assertions;
 
 typedef enum { CALCULATED, STATE, CALCULATED_STATE, INPUT, TUNABLE, FIXED } Access;
-/* When it is one of FMI's unknowns: ALWAYS for a derivative or an output. */
+/* When it can be differentiated: ALWAYS for a derivative, an output or an algebraic local. */
 typedef enum { NEVER, AT_START, ALWAYS } Unknown;
 typedef enum { REAL, INTEGER, BOOLEAN } Type;
 
@@ -84,7 +84,7 @@ typedef struct {
     const Loop *loops, *initial_loops;
     Kernel guesses, initial_values, derivatives, outputs, locals, dependents;
     Partials dynamics;          /* of the loops' residuals, then of the derivatives */
-    Partials output_partials;
+    Partials output_partials, local_partials;
     const Tape *start_tape;     /* the initial loops' residuals, initial values and dependents */
     const int *start_rows;      /* for each slot, its row of that tape or -1 */
     Assertions assertions, initial_assertions;

@@ -19,8 +19,8 @@ _STRETCHES = (30.0, 0.03, 1.0)
 class Jacobians:
     """Blocks of d[f, h]/d[x, p, u].
 
-    Directional derivatives are asked only of derivatives and outputs, by states and inputs, and
-    by parameters if the FMU declares them. OpenModelica answers the rest wrongly with status OK.
+    Directional derivatives are asked only of derivatives and outputs, by states and inputs, unless
+    the FMU declares more. OpenModelica answers the rest wrongly with status OK.
     """
 
     def __init__(self, point: OperatingPoint, differences: Differences) -> None:
@@ -202,7 +202,10 @@ def _alias_rows(layout: Layout) -> tuple[Array, Mask]:
 
 
 def _defined_rows(layout: Layout) -> Mask:
-    return _continuous_among(layout, layout.unknowns, layout.fmu.derivatives + layout.fmu.outputs)
+    fmu = layout.fmu
+    more = fmu.lookup(layout.outputs) if fmu.local_derivatives else []
+    locals_ = [v.name for v in more if (v.causality, v.variability) == ("local", "continuous")]
+    return _continuous_among(layout, layout.unknowns, (*fmu.derivatives, *fmu.outputs, *locals_))
 
 
 def _defined_columns(layout: Layout) -> Mask:

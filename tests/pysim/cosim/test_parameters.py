@@ -18,7 +18,7 @@ TANK = """model M
   parameter Real gain(fixed = false); parameter Real size = 2; parameter Integer count = 1;
   input Real feed(start = 2); input Real power(start = 1);
   output Real T(start = 2*ambient, fixed = true); Real level(start = 1);
-  Real bias(start = 0.25, fixed = true); Real own(start = 7, fixed = true);
+  Real bias(start = 0.25, fixed = true); Real own(start = 7, fixed = true); Real loss = leak*T;
 initial equation
   der(level) = 0;
   gain = size*power + time;
@@ -49,8 +49,8 @@ def tank(request, tmp_path):
     fmu = export_text(tmp_path, TANK, fmi_version=3 if request.param == "fmi3" else 2)
     lacking = {
         "plain calls": b"providesJacobian",
-        "earlier": b"providesJacobian|parameterDerivatives",
-        "foreign": b"providesJacobian|parameterDerivatives|settableStates",
+        "earlier": b"providesJacobian|parameterDerivatives|localDerivatives",
+        "foreign": b"providesJacobian|parameterDerivatives|localDerivatives|settableStates",
     }.get(request.param)
     is_exact = request.param not in ("earlier", "foreign")
     return stripped(fmu, tmp_path, lacking) if lacking else fmu, 1e-12 if is_exact else 1e-7
@@ -87,10 +87,11 @@ def test_a_start_state_that_is_given_wins(tank):
 
 def test_jacobians_by_parameters_are_exact_where_the_fmu_declares_them(tank):
     fmu, error = tank
-    model = FmuModel(fmu, inputs="power", outputs="T", parameters=NAMES)
+    model = FmuModel(fmu, inputs="power", outputs="loss", parameters=NAMES)
     model.set_point(0.0, np.array([5.0, 2.0, 1.0]), np.ones(1), np.array([4, 0.7, 1, 1, 3]))
     expected = [[0.7, -1, 0, 0, 1], [0, -4, 1, 1, 0], [0] * 5]
     assert_allclose(model.state_jacobian()[:, 3:], expected, rtol=error, atol=1e-10)
+    assert_allclose(model.output_jacobian(), [[0.7, 0, 0, 0, 5, 0, 0, 0]], rtol=error)
     assert any("finite differences" in note for note in model.notes) == (error > 1e-12)
 
 
@@ -117,7 +118,9 @@ def test_lists_what_can_be_set(tmp_path):
 def test_envisat_derivatives_by_every_parameter_agree_with_differences():
     fmu = export_fmu("PostCapture.Missions.EnvisatStack")
     names = [name for name in settable_quantities(fmu) if not name.startswith("torque[")]
-    model = FmuModel(fmu, inputs="torque", outputs=["wDot", "energy"], parameters=names)
+    model = FmuModel(
+        fmu, inputs="torque", outputs=["wDot", "energy", "target.boxPosition"], parameters=names
+    )
     assert_derivatives_agree_with_differences(model)
 
 
