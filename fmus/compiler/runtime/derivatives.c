@@ -74,13 +74,16 @@ int directional_derivative(Instance *self, const unsigned *unknowns, size_t unkn
 int whole_jacobian(Instance *self, const unsigned *unknowns, size_t unknown_count,
                    const unsigned *knowns, size_t known_count, double *matrix) {
     if (!prepare(self, unknowns, unknown_count, knowns, known_count)) return 0;
-    for (size_t i = 0; i < unknown_count; i++)
-        for (size_t j = 0; j < known_count; j++, matrix++) {
-            *matrix = entry(self, unknowns[i], knowns[j]);
-            if (!isfinite(*matrix))
+    for (size_t i = 0; i < unknown_count; i++, matrix += known_count) {
+        const Variable *unknown = &model.variables[unknowns[i]];
+        if (self->status.initialized && !model.solved_count) /* the same, and much quicker */
+            jacobian_entries(self, unknown->slot, knowns, known_count, matrix);
+        else
+            for (size_t j = 0; j < known_count; j++) matrix[j] = entry(self, unknowns[i], knowns[j]);
+        for (size_t j = 0; j < known_count; j++)
+            if (!isfinite(matrix[j]))
                 return instance_fail(self, "the derivative of %s by %s is not finite at time %g",
-                                     model.variables[unknowns[i]].name,
-                                     model.variables[knowns[j]].name, self->values[0]);
-        }
+                                     unknown->name, model.variables[knowns[j]].name, self->values[0]);
+    }
     return 1;
 }

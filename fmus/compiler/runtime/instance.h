@@ -88,6 +88,8 @@ int tape_products(Instance *, const Tape *, const double *seeds, double *const *
 int update_jacobian(Instance *);
 int update_jacobian_rows(Instance *, const unsigned *unknowns, size_t count, int by_parameters);
 double jacobian_entry(const Instance *, int unknown_slot, int known_slot);
+void jacobian_entries(const Instance *, int unknown_slot, const unsigned *knowns, size_t count,
+                      double *entries);
 const double *derivative_rows(const Instance *);
 /* Turn the rows of the residuals' derivatives into those of the unknowns. `matrix` is minus the
  * residuals' partials by the unknowns, and is left factorised. */

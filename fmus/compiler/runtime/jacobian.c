@@ -17,6 +17,10 @@ static double *row_in(double *matrix, int slot, int width) {
 
 static double *row_of(const Instance *self, int slot) { return row_in(self->jacobian, slot, KNOWNS); }
 
+static double *parameter_row(const Instance *self, int slot) {
+    return row_in(self->parameter_jacobian, slot, model.parameter_count);
+}
+
 static double *partials_of(const Instance *self, int slot) {
     return row_in(self->partials, slot, COLUMNS);
 }
@@ -110,8 +114,7 @@ static int compute_parameter_rows(Instance *self, const int *slots, int lanes) {
     int has_output = 0, has_local = 0;
     memset(self->adjoints, 0, ROWS * LANES * sizeof(double));
     for (int lane = 0; lane < lanes; lane++) {
-        rows[lane] = row_in(self->parameter_jacobian, slots[lane], model.parameter_count);
-        memset(rows[lane], 0, model.parameter_count * sizeof(double));
+        rows[lane] = parameter_row(self, slots[lane]);
         row_in(self->adjoints, slots[lane], LANES)[lane] = 1;
         if (slots[lane] >= COLUMNS) pass_back(self, slots[lane], COLUMNS);
         has_output |= slots[lane] >= model.first_output && slots[lane] < model.first_local;
@@ -133,6 +136,14 @@ static int compute_parameter_rows(Instance *self, const int *slots, int lanes) {
             tape_products(self, model.local_partials.by_parameters, of_locals, rows, lanes));
 }
 
+/* A derivative such as der(angle) = rate reads neither a parameter nor a loop. */
+static int is_plain(const Instance *self, int slot) {
+    if (slot < COLUMNS || slot >= model.first_output) return 0;
+    for (int other = KNOWNS; other < COLUMNS; other++)
+        if (partials_of(self, slot)[other] != 0) return 0;
+    return model.dynamics.by_parameters->rows[slot - KNOWNS] < 0;
+}
+
 static int update_parameter_rows(Instance *self, const unsigned *unknowns, size_t count) {
     if (!instance_buffer(self, &self->parameter_jacobian, ROWS * (model.parameter_count + 1)) ||
         !instance_buffer(self, &self->adjoints, ROWS * LANES))
@@ -146,7 +157,8 @@ static int update_parameter_rows(Instance *self, const unsigned *unknowns, size_
             int slot = model.variables[unknowns[i]].slot;
             if (!has_row(slot) || is_done[slot - KNOWNS]) continue;
             is_done[slot - KNOWNS] = 1;
-            slots[lanes++] = slot;
+            memset(parameter_row(self, slot), 0, model.parameter_count * sizeof(double));
+            if (!is_plain(self, slot)) slots[lanes++] = slot;
         }
         if (lanes && !compute_parameter_rows(self, slots, lanes)) return 0;
     }
@@ -165,5 +177,11 @@ int update_jacobian_rows(Instance *self, const unsigned *unknowns, size_t count,
 double jacobian_entry(const Instance *self, int unknown, int known) {
     if (!has_row(unknown)) return unknown == known;
     if (known < KNOWNS) return row_of(self, unknown)[known];
-    return row_in(self->parameter_jacobian, unknown, model.parameter_count)[known - model.first_stored];
+    return parameter_row(self, unknown)[known - model.first_stored];
+}
+
+void jacobian_entries(const Instance *self, int unknown, const unsigned *knowns, size_t count,
+                      double *entries) {
+    for (size_t j = 0; j < count; j++)
+        entries[j] = jacobian_entry(self, unknown, model.variables[knowns[j]].slot);
 }

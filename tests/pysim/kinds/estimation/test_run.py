@@ -166,7 +166,7 @@ def test_the_saved_scenario_repeats_a_dispersed_run(oscillator, tmp_path):
         ({"plant.values.mass": 2.2, "estimator.parameters.mass.upper": 2.15}, "bound"),
         # Twice the force on twice the mass, springs and damper: the very same measurements.
         ({"plant.factors": {"force": 2, "mass": 2, "k": 2, "c": 2}}, "sigma from the truth"),
-        ({"estimator.parameters.c": {"relative_sigma": 0.1}}, "finite differences"),
+        ({"estimator.outputs": ["c"]}, "finite differences"),
     ],
 )
 def test_warnings_reach_the_console_the_summary_and_the_report(
