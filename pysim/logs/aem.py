@@ -24,6 +24,9 @@ _WIDTHS = {
     "EULER_ANGLE/DERIVATIVE": 6,
     "EULER_ANGLE/RATE": 6,
     "EULER_ANGLE/ANGVEL": 6,
+    "SPIN": 4,
+    "SPIN/NUTATION": 7,
+    "SPIN/NUTATION_MOM": 7,
 }
 _ON_BOARD = re.compile(
     r"SC_?BODY|BODY|INSTRUMENT|SENSOR|STARTRACKER|GYRO|IMU|ACTUATOR"
@@ -170,8 +173,9 @@ def _drop_padding(path: Path, segment: _Segment, notes: list[str]) -> None:
     *time, start, stop = _seconds(path, segment, span)
     kept = [r for r, t in zip(segment.records, time, strict=True) if not (t < start or t > stop)]
     if dropped := len(segment.records) - len(kept):
-        notes.append(f"{segment.place}: left out {dropped} row(s) outside the useable times.")
-    segment.records = kept
+        fate = "left out" if kept else "read, as there are no others"
+        notes.append(f"{segment.place}: {dropped} row(s) outside the useable times are {fate}.")
+    segment.records = kept or segment.records
 
 
 def _motion(path: Path, segment: _Segment, notes: list[str]) -> tuple[Vector, Vector]:
@@ -194,6 +198,9 @@ def _motion(path: Path, segment: _Segment, notes: list[str]) -> tuple[Vector, Ve
             dq = np.roll(values[:, 4:], shift, axis=1)
             half = q[:, 3:] * dq[:, :3] - dq[:, 3:] * q[:, :3] - np.cross(q[:, :3], dq[:, :3])
             rate = np.degrees(2 * half / np.square(q).sum(axis=1, keepdims=True))
+    elif form.startswith("SPIN"):  # The spin rate is one component only, so there is no `rate`.
+        angles = values[:, :3] * [1, -1, 1] + [90, 90, 0]
+        turn = Rotation.from_euler("ZXZ", angles, degrees=True)
     else:
         axes = attitude.euler_axes(segment.place, segment["EULER_ROT_SEQ"])
         turn = Rotation.from_euler(axes, values[:, :3], degrees=True)
@@ -219,10 +226,7 @@ def _motion(path: Path, segment: _Segment, notes: list[str]) -> tuple[Vector, Ve
 
 
 def _rate_frame(segment: _Segment) -> str:
-    key = "RATE_FRAME" if "RATE_FRAME" in segment.keywords else "ANGVEL_FRAME"
+    is_version_1 = "RATE_FRAME" in segment.keywords or segment["ATTITUDE_TYPE"].endswith("RATE")
     names = {name: segment[name] for name in ("REF_FRAME_A", "REF_FRAME_B")}
     names |= {frame.replace(" ", "_"): frame for frame in segment.frames}
-    is_version_1 = segment.keywords["ATTITUDE_TYPE"].endswith("RATE")
-    if key not in segment.keywords and is_version_1:
-        key = "RATE_FRAME"
-    return names[segment.choice(key, names)]
+    return names[segment.choice("RATE_FRAME" if is_version_1 else "ANGVEL_FRAME", names)]

@@ -67,10 +67,20 @@ def _clocks(
 def _samples(found: Found, rows: Rows, layout: LogFormat) -> Iterator[tuple[int, Samples]]:
     table, channel, indices = found.table, found.channel, list(found.indices.values())
     values = np.empty((len(table), len(indices)))
+    converted, bare = [], []
     for column, (element, index) in enumerate(found.indices.items()):
         keys = (str(found.names[element]), channel.default_columns[element], channel.name)
         numbers, factor, offset = units.with_conversion(table, index, channel, keys, layout)
         values[:, column] = numbers if factor is None else numbers * factor + offset
+        if factor is None:
+            bare.append(table.names[index])
+        elif np.any(factor != 1) or np.any(offset):
+            converted.append(table.names[index])
+    if converted and bare:
+        table.notes.append(
+            f"{table.header_place}: {listed(converted)} has a unit and is converted, but"
+            f" {listed(bare)} has none and is not. State the unit under [log.units]."
+        )
     if empty := [table.names[i] or str(i + 1) for i in np.array(indices)[np.isnan(values).all(0)]]:
         table.notes.append(f"{table.header_place}: there is no value at all in {listed(empty)}.")
     if channel.quaternion:

@@ -71,7 +71,8 @@ def _data_rows(table: Table, rows: Iterable[Row]) -> Iterator[Row]:
         if COMMENT.match(cells[0]):
             table.preamble += "" if table.lines else "\t".join(cells) + "\n"
             continue
-        if len(filled) == 1 < len(table.names) and _is_remark(filled[0]):
+        is_unit = not table.lines and not cells[0].strip() and len(cells) == len(table.names)
+        if len(filled) == 1 < len(table.names) and _is_remark(filled[0]) and not is_unit:
             remarks.append((line, filled[0]))
             table.preamble += "" if table.lines else "\t".join(cells) + "\n"
         else:

@@ -48,7 +48,7 @@ def find(table: Table, name: str | int, target: str) -> int | None:
     if isinstance(name, int):
         if name > len(table.names):
             return None
-        if fits(table.names[name - 1], target):  # a header of nothing but units
+        if all(own in NO_UNIT or parse_unit(own).is_known for own in table.names):  # only units
             table.units[name - 1] = table.units[name - 1] or table.names[name - 1]
         return name - 1
     if (index := table.find(name)) is not None or table.kind != "table":

@@ -1,14 +1,17 @@
 """Excel workbooks, through openpyxl."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from datetime import date, time, timedelta
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from fmus.units import parse_unit
 from postcapture.errors import PostcaptureError, suggestion
 from pysim.logs import limits
 from pysim.logs.cells import quoted
@@ -97,13 +100,30 @@ def _values(
             [
                 f"uncalculated formula {cell.value}"
                 if cell.data_type == "f" and result.value is None and result.data_type == "n"
-                else result.value
+                else _with_unit(result)
                 for cell, result in zip(row, saved, strict=True)
             ],
         )
 
 
+def _with_unit(cell: Any) -> object:
+    """A number format such as 0.0 "°C" shows a unit that the cell's value lacks."""
+    unit = _shown_unit(cell.number_format) if isinstance(cell.value, int | float) else ""
+    return (cell.value, unit) if unit else cell.value
+
+
+@lru_cache(maxsize=256)
+def _shown_unit(number_format: str) -> str:
+    suffix = re.fullmatch(
+        r'(?:General|[#,0.E+-]+)((?: |"[^"]*"|\\.|°)+)', number_format.split(";")[0]
+    )
+    unit = re.sub(r'["\\]', "", suffix[1]).strip() if suffix else ""
+    return unit if parse_unit(unit).is_known else ""
+
+
 def _text(value: object, decimal: str | None) -> str:
+    if isinstance(value, tuple):
+        return f"{_text(value[0], decimal)} {value[1]}"
     if isinstance(value, timedelta):
         value = value.total_seconds()
     if isinstance(value, float):
