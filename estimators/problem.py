@@ -149,6 +149,11 @@ class Problem:
         require(self.max_step is None or self.max_step > 0, "max_step must be above 0.")
 
     @property
+    def instruments(self) -> list[Sensor | Actuator]:
+        """The sensors, then the actuators."""
+        return [*self.sensors, *self.actuators]
+
+    @property
     def measured_outputs(self) -> tuple[str, ...]:
         """The layout of a measurement vector: each sensor's outputs, in the sensors' order."""
         return tuple(output for sensor in self.sensors for output in sensor.outputs)
@@ -188,6 +193,5 @@ class Problem:
         """Return the instrument and the error that a parameter stands for, if it does."""
         if parameter.scales or parameter.multiplies:
             return None
-        instruments: list[Sensor | Actuator] = [*self.sensors, *self.actuators]
-        found = ((one, one.error(parameter.name)) for one in instruments)
+        found = ((one, one.error(parameter.name)) for one in self.instruments)
         return next(((one, entry) for one, entry in found if entry is not None), None)

@@ -23,7 +23,7 @@ from postcapture.errors import PostcaptureError
 _GROWTH = 3
 _FEWEST_ROWS = 4  # with a stated noise, the priors hold what so few rows leave open
 _FEWEST_TO_GUESS_NOISE = 50  # rows; their RMS is good to 10%
-_TOLERANCE = 0.01  # squared sigmas: no estimate is further than 0.1 sigma from the optimum
+_TOLERANCE = 0.04  # squared sigmas: the last step, which is still taken, is under 0.2 sigma
 _MISFIT = 1.5  # times the stated noise, beyond which a better minimum is worth looking for
 _NOISE_ROUNDS = 4  # with process noise, the sensors' noise shapes the filter and so the residuals
 _USUAL_PASSES = 8  # over the whole log, for the progress bar alone

@@ -14,6 +14,7 @@ from postcapture.errors import PostcaptureError
 
 _MOST_PASSES = 60  # choice: well-posed fits take under 15
 _LEAST_RADIUS = 1e-9  # prior sigmas; a step this short only probes the integrator's error
+_CURVATURE_RANGE = 0.25, 100.0  # times Gauss-Newton's own; choice: a secant is only an estimate
 _LEAST_SCALE = 1e-9  # of the first guess of a noise; keeps a noise-free log's weights finite
 
 
@@ -30,22 +31,51 @@ class Linearisation:
 
     def __init__(self, trial: Trial, scales: Array, free: Mask) -> None:
         self.trial, self.scales, self._free = trial, scales, free
-        factors = weights(trial.residuals / scales) / scales
+        self._factors = factors = weights(trial.residuals / scales) / scales
         self.residuals = np.nan_to_num(trial.residuals) * factors
         self.derivatives = trial.derivatives * factors[..., None]
         count = int(free.sum())
         rows = np.concatenate((self.derivatives[..., free], self.residuals[..., None]), axis=2)
         prior = np.column_stack((np.eye(count), -trial.z[free]))
         triangle = qr(np.concatenate((rows[factors > 0], prior)), mode="r")[0][:count]
-        left, self._strengths, axes = np.linalg.svd(triangle[:, :count])
-        self._pull = left.T @ triangle[:, count]
-        self._axes = np.zeros((len(free), count))
-        self._axes[free] = axes.T
-
-    @property
-    def spread(self) -> Array:
+        self._triangle, self._target = triangle[:, :count], triangle[:, count]
+        self._decompose(self._triangle, self._target)
+        self.spread: Array = self._axes / self._strengths
         """A factor of the covariance of the free unknowns."""
-        return np.asarray(self._axes / self._strengths)
+
+    def _decompose(self, matrix: Array, target: Array) -> None:
+        left, self._strengths, axes = np.linalg.svd(matrix)
+        self._pull = left.T @ target
+        self._axes = np.zeros((len(self._free), len(axes)))
+        self._axes[self._free] = axes.T
+
+    def add_curvature(self, curvature: Array) -> None:
+        """Let the steps, but not the covariance, allow for a further term of the Hessian."""
+        inverse = np.linalg.inv(self._triangle)
+        own = inverse.T @ curvature[np.ix_(self._free, self._free)] @ inverse
+        values, axes = np.linalg.eigh(own)
+        roots = np.sqrt(np.clip(1 + values, *_CURVATURE_RANGE))
+        self._decompose(roots[:, None] * axes.T @ self._triangle, axes.T @ self._target / roots)
+
+    def updated_curvature(self, earlier: "Linearisation", curvature: Array) -> Array:
+        """Learn the Hessian's term that Gauss-Newton omits, from a step to here.
+
+        Without it the steps swing to and fro wherever the data say little. This is a sized secant
+        update, symmetric and of rank two, in the metric of the change of the gradient.
+        """
+        step = self.trial.z - earlier.trial.z
+        weighted = self.residuals * self._factors
+        wanted = np.tensordot(weighted, earlier.trial.derivatives - self.trial.derivatives, 2)
+        change = self._gradient() - earlier._gradient()
+        if (along := change @ step) <= 0:
+            return curvature
+        curvature = curvature * min(1, abs(step @ wanted) / (abs(step @ curvature @ step) + TINY))
+        miss, direction = wanted - curvature @ step, change / along
+        update = np.outer(miss - (miss @ step) / 2 * direction, direction)
+        return np.asarray(curvature + update + update.T)
+
+    def _gradient(self) -> Array:
+        return np.asarray(self.trial.z - np.tensordot(self.residuals, self.derivatives, 2))
 
     def step(self, radius: float) -> tuple[Array, Array]:
         """Return the best step of at most this length, and the factor of its damped covariance."""
@@ -93,6 +123,7 @@ class Search:
         """Search from z until a step would gain less than `tolerance`, in squared sigmas."""
         best = self.best = here = self._linearised(self._evaluate(z))
         radius = length = math.inf
+        curvature = np.zeros((len(z), len(z)))
         self.has_converged = False
         for _ in range(_MOST_PASSES):
             if here is best:
@@ -105,16 +136,20 @@ class Search:
                 if best.gain(step) < tolerance / 10:
                     self.has_converged = True  # The cost is too rough to go any nearer.
                     break
-            trial = self._attempt(here.trial.z + step)
-            if trial is not None and self.cost(trial, best.scales) < self.cost(
-                best.trial, best.scales
-            ):
-                radius = 3 * length if here is best else length * 1.5
-                best = self.best = here = self._linearised(trial)
-            elif trial is not None and here is best:
+            if (trial := self._attempt(here.trial.z + step)) is None:
+                here, radius = best, length / 4
+                continue
+            there = self._linearised(trial)
+            if here.gain(step) < self._free.sum():  # Further off, the residuals are not yet noise.
+                curvature = there.updated_curvature(here, curvature)
+                there.add_curvature(curvature)
+            if self.cost(trial, best.scales) < self.cost(best.trial, best.scales):
+                radius = 3 * length if here is best else 1.5 * length
+                best = self.best = here = there
+            elif here is best:
                 # Precise data make a thin, curved valley. A good step along it leaves its floor,
                 # so give the next step the chance to come back before judging this one.
-                here = Linearisation(trial, self._scales(trial), self._free)
+                here = there
             else:
                 here, radius = best, length / 4
         return best

@@ -13,6 +13,7 @@ from estimators.problem import Problem
 from pysim.kinds.estimation.estimator import EstimatorSetup
 from pysim.kinds.estimation.experiment import Experiment, resolve
 from pysim.kinds.estimation.plant import Plant
+from pysim.kinds.estimation.result import units_of
 from pysim.kinds.estimation.schema import EstimationScenario
 from pysim.kinds.running import Folder, finished, with_options
 from pysim.results.folder import check_folder
@@ -107,13 +108,13 @@ def _at_the_truth(problem: Problem, plant: Plant, values: Mapping[str, float]) -
 
 def _result(setup: EstimatorSetup, found: Bound) -> Result:
     priors = {parameter.name: parameter.sigma for parameter in setup.problem.parameters}
-    variables, time = setup.fmu.variables, found.motion.time
+    units, time = units_of(setup), found.motion.time
     parameters: dict[str, dict[str, Any]] = {
         name: {
             "bound": sigma if math.isfinite(sigma) else None,
             "bound_with_prior": found.sigma_with_prior[name],
             "prior_sigma": priors[name],
-            "unit": (variables[name].unit or "") if name in variables else "",
+            "unit": units.get(name, ""),
         }
         for name, sigma in found.sigma.items()
     }

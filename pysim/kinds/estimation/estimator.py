@@ -12,7 +12,7 @@ from fmus.description import Fmu, read_fmu
 from pysim.kinds.estimation.actuators import ActuatorSpec
 from pysim.kinds.estimation.schema import EstimatorSpec
 from pysim.kinds.estimation.sensors import PORTS, SensorSpec
-from pysim.kinds.estimation.unknowns import unknowns
+from pysim.kinds.estimation.unknowns import model_names, unknowns
 from pysim.kinds.estimation.variables import input_scalars, per_element, scalars
 from pysim.scenario.models import ModelSpec, PreparedModel, prepare_model
 from pysim.scenario.schema import Numbers
@@ -89,7 +89,7 @@ def estimator_setup(
         known_model.overridden(spec.model),
         backend=backend,
         place="estimator.model" if has_own_model else "model",
-        tunable=[name for name, unknown in spec.parameters.items() if not unknown.scales],
+        tunable=model_names(spec.parameters),
     )
     fmu = read_fmu(model.fmu)
     actuators = []

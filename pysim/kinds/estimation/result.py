@@ -29,7 +29,7 @@ def estimation_result(
     """Add the estimates to `signals`: the time, the inputs, the measurements and any truth."""
     history = _first_rows(history, len(signals["time"]))
     summary = {"estimator": setup.name, **diagnose(history, truth)}
-    units = _units(setup)
+    units = units_of(setup)
     for name, entry in summary["parameters"].items():
         entry["unit"] = units.get(name, "")
     columns = signals | _estimate_columns(history) | _attitude_columns(history, truth or {})
@@ -85,16 +85,23 @@ def _attitude_columns(history: History, truth: Mapping[str, Array]) -> Columns:
     return columns | columns_of("sigma.attitudeError", np.sqrt(np.maximum(variances, 0)))
 
 
-def _units(setup: EstimatorSetup) -> dict[str, str]:
+def units_of(setup: EstimatorSetup) -> dict[str, str]:
+    """Return the unit of all that an estimator can name: "" where the model states none."""
     units = {name: variable.unit or "" for name, variable in setup.fmu.variables.items()}
     units |= {"time": "s", **dict.fromkeys(numbered("attitudeError", 3), "rad")}
     for sensor in setup.problem.sensors:
         own = [units[name] for name in sensor.outputs]
-        units.update(zip(numbered(sensor.name, len(own)), own, strict=True))
         units.update(zip(sensor.bias_names, own, strict=False))
+        units.update(zip(sensor.by_kind().get("offset", ()), own, strict=False))
+        if sensor.integration_time:
+            own = ["rad" if unit in ("rad/s", "") else f"{unit}.s" for unit in own]
+        units.update(zip(numbered(sensor.name, len(own)), own, strict=True))
         residuals = own if sensor.kind == "vector" else ["rad"] * 3
         for channel, unit in zip(sensor.channels, residuals, strict=True):
             units[f"innovation.{channel}"] = units[f"innovationSigma.{channel}"] = unit
+    for instrument in setup.problem.instruments:
+        for kind, unit in (("delay", "s"), ("lag", "s"), ("misalignment", "rad")):
+            units |= dict.fromkeys(instrument.by_kind().get(kind, ()), unit)
     return units
 
 

@@ -23,7 +23,7 @@ from tests.estimators.models import (
     spring_run,
 )
 
-# The search stops within 0.1 sigma of the optimum, and then takes one more step.
+# The last step is under 0.2 sigma, and leaves less than half of that.
 NEAR = 0.1
 
 
