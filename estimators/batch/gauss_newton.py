@@ -69,7 +69,8 @@ class Linearisation:
         change = self._gradient() - earlier._gradient()
         if (along := change @ step) <= 0:
             return curvature
-        curvature = curvature * min(1, abs(step @ wanted) / (abs(step @ curvature @ step) + TINY))
+        ratio = abs(float(step @ wanted)) / (abs(float(step @ curvature @ step)) + TINY)
+        curvature = curvature * min(1.0, ratio)
         miss, direction = wanted - curvature @ step, change / along
         update = np.outer(miss - (miss @ step) / 2 * direction, direction)
         return np.asarray(curvature + update + update.T)
