@@ -39,7 +39,7 @@ def rig(tmp_path_factory):
     path = write_oscillator(folder)
     postcapture.run(path, out=folder / "run")
     path.write_text(path.read_text().replace("duration = 10\nstep = 0.1\n", ""))
-    return pd.read_csv(folder / "run" / "log.csv", float_precision="round_trip"), path
+    return pd.read_csv(folder / "run" / "log.csv"), path
 
 
 def test_files_frames_and_dicts_give_the_runs_estimate(rig, tmp_path):
