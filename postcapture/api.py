@@ -39,6 +39,7 @@ from pysim.studies.design.outcome import Design
 from pysim.studies.packaging import package_filter
 from pysim.studies.panel.study import fit_panel
 from pysim.studies.thesis.driver import thesis_study
+from pysim.studies.validation import validate
 
 __all__ = [
     "ESTIMATORS",
@@ -89,6 +90,7 @@ __all__ = [
     "run",
     "star_tracker",
     "thesis_study",
+    "validate",
     "white_noise_sensor",
     "write_scenario",
 ]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,12 +44,12 @@ class Batch:
         self.progress: Callable[[float], None] = lambda _: None
         self.stop: KeyboardInterrupt | None = None
         self._records = [Record()]
-        self._fitted: History | None = None
+        self._fit: _Fit | None = None
         self._feasible = FeasibleSet(problem)
 
     def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
         """Add a row."""
-        record, self._fitted = self._records[-1], None
+        record, self._fit = self._records[-1], None
         require_later(time, record.times[-1] if record.times else -math.inf)
         checked = as_inputs(inputs, self.input_names, time)
         record.measurements.append(
@@ -62,7 +62,7 @@ class Batch:
 
     def hold(self, inputs: ArrayLike) -> None:
         """Replace the inputs that act from the last row's time on."""
-        record, self._fitted = self._records[-1], None
+        record, self._fit = self._records[-1], None
         if record.times:
             record.held[-1] = as_inputs(inputs, self.input_names, record.times[-1])
 
@@ -73,10 +73,20 @@ class Batch:
 
     def history(self) -> History:
         """Fit, and return the fitted motion. Several records follow each other in it."""
-        if self._fitted is None:
+        return self._current_fit().history
+
+    def free_run(self) -> tuple[History, BaseException | None]:
+        """Simulate the best fit so far from the inputs alone, whatever the process noise.
+
+        Its innovations are the output errors. Also return what cut it short, if anything did.
+        """
+        return self._current_fit().free_run()
+
+    def _current_fit(self) -> "_Fit":
+        if self._fit is None:
             records = [record for record in self._records if record.times] or self._records
-            self._fitted = _Fit(self, self._model, records, self._feasible).history()
-        return self._fitted
+            self._fit = _Fit(self, self._model, records, self._feasible)
+        return self._fit
 
 
 class _Fit:
@@ -102,11 +112,12 @@ class _Fit:
         self._longest = max(len(record.times) for record in records)
         self._rows_done, self._rows = 0, sum(len(record.times) for record in records)
         self._search = self._new_search(self._longest)
+        self._found: Array | None = None
 
+    @cached_property
     def history(self) -> History:
-        z = np.zeros(len(self._free))
         try:
-            best = self._optimum(z)
+            best = self._optimum(np.zeros(len(self._free)))
             z = self._search.last_step(best)
         except KeyboardInterrupt as interrupt:
             if self._search.best is None:
@@ -123,6 +134,7 @@ class _Fit:
             final = Pass(self._model, problem, z[places], spread[places])
             residuals.append(final.run(record, len(record.times), lambda: None)[0])
             histories.append(final.history())
+        self._found = z
         history, whitened = joined(histories), np.concatenate(residuals)
         outliers = np.abs(whitened) > OUTLIER * np.where(self._unknown_noise, 1, best.scales)
         kept = np.where(outliers, np.nan, whitened)
@@ -136,11 +148,33 @@ class _Fit:
             has_converged=self._search.has_converged,
         )
 
+    def free_run(self) -> tuple[History, BaseException | None]:
+        if self._found is not None and not self._has_noise:
+            return self.history, None
+        best, z = self._search.best, self._found
+        if z is None:
+            z = np.zeros(len(self._free)) if best is None else best.trial.z
+        runs: list[Pass] = []
+        stop = None
+        try:
+            for record, problem, places in zip(
+                self._records, self._problems, self._places, strict=True
+            ):
+                certain = np.zeros((len(places), 1))
+                runs.append(Pass(self._model, without_noise(problem), z[places], certain))
+                runs[-1].run(record, len(record.times), self._report)
+        except (PostcaptureError, KeyboardInterrupt) as error:
+            if not runs:
+                raise
+            stop = error
+        first, *others = (run.history() for run in runs)
+        return joined([first, *(other for other in others if other.time.size)]), stop
+
     def _optimum(self, guess: Array) -> Linearisation:
         """Lengthen the window in stages, since lightly damped modes give a long one many minima."""
         fewest = _FEWEST_TO_GUESS_NOISE if self._unknown_noise.any() else _FEWEST_ROWS
         windows, z = [self._longest], guess
-        while windows[0] // _GROWTH >= fewest:
+        while windows[0] // _GROWTH >= fewest and self._free.any():
             windows.insert(0, windows[0] // _GROWTH)
         for rows in windows[:-1]:
             # Near enough to go on: within the scatter that the next data will bring anyway.
@@ -258,3 +292,15 @@ class _Fit:
 def _with_sigmas(problem: Problem, guess: Callable[[Sensor], float | list[float]]) -> Problem:
     sensors = [one if one.has_sigma else replace(one, sigma=guess(one)) for one in problem.sensors]
     return replace(problem, sensors=sensors)
+
+
+def without_noise(problem: Problem) -> Problem:
+    """Return the problem in which nothing drifts, so that the start decides the whole motion."""
+    sensors = [
+        replace(one, bias=one.bias and replace(one.bias, time_constant=math.inf))
+        for one in problem.sensors
+    ]
+    parameters = [replace(one, random_walk=0.0) for one in problem.parameters]
+    return replace(
+        problem, sensors=sensors, parameters=parameters, process_noise={}, input_noise={}
+    )

@@ -13,6 +13,7 @@ from pysim.cli.reporting import INTERRUPTED_STATUS
 COMMANDS = {
     "run": "simulate a scenario and estimate its states and parameters",
     "estimate": "run an estimator on a recorded log",
+    "validate": "simulate a fitted model over another log, and score it",
     "campaign": "repeat a scenario over many seeds",
     "bound": "give the Cramer-Rao bound of a scenario's parameters",
     "design": "choose the manoeuvre that tells most",

@@ -25,7 +25,8 @@ KINDS = {
 class Kind(Protocol):
     """A module that runs one kind of scenario.
 
-    One that works on recorded data also has `estimate(scenario, log: Path, *, progress)`.
+    One that works on recorded data also has `estimate(scenario, log, *, progress)`, and
+    `estimate_experiments` if it takes a list of separate logs.
     """
 
     SCHEMA: type[Scenario]

@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -57,8 +57,9 @@ def run(
 
 
 def estimate(
-    log: LogLike,
+    log: LogLike | None = None,
     *,
+    experiments: Sequence[LogLike] = (),
     scenario: ScenarioLike = DEFAULT_SCENARIO,
     out: Folder | None = None,
     estimator: str | None = None,
@@ -69,24 +70,36 @@ def estimate(
     """Run a scenario's estimator on a recorded log, with no plant and no truth.
 
     `log` is a file, a DataFrame or a dict of arrays; or a list or folder of them, joined by time.
-    The other arguments are those of `run`.
+    Each of `experiments` is such a log of a separate record, with its own start; 'batch' fits
+    them together. The other arguments are those of `run`.
     """
+    if isinstance(experiments, str) or not isinstance(experiments, Sequence):
+        raise PostcaptureError("experiments must be a list, with one log for each record")
+    logs = [*([] if log is None else [log]), *experiments]
+    if not logs:
+        raise PostcaptureError("there is no log: give one, or several as experiments")
     chosen = with_options(scenario, estimator=estimator, backend=backend)
     from_log = getattr(kind_module(chosen.kind), "estimate", None)
     if from_log is None:
         raise ScenarioError(
             f"{chosen.origin}: a scenario of kind '{chosen.kind}' cannot be run on a log"
         )
+    if logs[1:]:
+        from_log = getattr(kind_module(chosen.kind), "estimate_experiments", None)
+        if from_log is None:
+            raise ScenarioError(
+                f"{chosen.origin}: a scenario of kind '{chosen.kind}' takes only one experiment"
+            )
     with computing(progress, out, overwrite=overwrite) as report:
-        record = log_record(log)  # first, so that a missing file is named before a model is built
-        result = from_log(chosen, log, progress=report)
-        title = log_name(log, short=True)
+        record = log_record(*logs)  # first, so that a missing file is named before a model is built
+        result = from_log(chosen, logs if logs[1:] else logs[0], progress=report)
+        title = f"{len(logs)} experiments" if logs[1:] else log_name(logs[0], short=True)
         return finished(result, chosen, record, title=title, out=out, overwrite=overwrite)
 
 
-def log_record(log: LogLike) -> dict[str, Any]:
+def log_record(*logs: LogLike) -> dict[str, Any]:
     """What a summary says of a log. The files that it names are never overwritten."""
-    files = [file.absolute() for file in log_files(log)]
+    files = [file.absolute() for log in logs for file in log_files(log)]
     several = {"input_files": files} if files[1:] else {}
     return {"seed": None, "log": files[0] if files else None, **several}
 

@@ -41,6 +41,11 @@ def package_filter(
             f"{chosen.origin}: 'rts' is a smoother, which needs the whole run before it can "
             "answer. Package its forward filter with --estimator joint-mekf."
         )
+    if chosen.estimator.name == "batch":
+        raise ScenarioError(
+            f"{chosen.origin}: 'batch' fits a whole log, so it cannot answer step by step. "
+            "Package a filter, such as --estimator joint-mekf."
+        )
     path = check_file(out, overwrite=overwrite)
     if path.suffix.lower() != ".fmu":
         raise ScenarioError(f"{path}: the name of an FMU must end in .fmu")

@@ -19,6 +19,7 @@ from pysim.kinds.estimation.repeats import with_repeats
 from pysim.kinds.estimation.result import estimation_result, measurement_columns
 from pysim.kinds.estimation.timeline import Timeline
 from pysim.kinds.estimation.variables import numbered
+from pysim.results.partial import reason_of
 from pysim.results.result import Columns, Result
 from pysim.scenario.models import PreparedModel
 from pysim.scenario.validation import blaming
@@ -61,10 +62,41 @@ class Cosimulation:
         # An estimator that went ahead of a failing block has one row more than the recording.
         rows = min(len(recording.time), len(history.time))
         recorded = {name: column[:rows] for name, column in recording.columns().items()}
-        measured = np.hstack([recording[f"{name}.measured"] for name in self._plant.sensors])
+        biases = {name: column for name, column in recorded.items() if self._is_bias(name)}
+        simulated = self._simulated(recording, commands, rows)
+        truth = {name: recorded[f"plant.{name}"] for name in self._compared}
+        truth |= biases | {name: np.full(rows, value) for name, value in self._constants().items()}
+        result = estimation_result(
+            self._setup,
+            history,
+            simulated.columns,
+            truth=truth,
+            error=recording.error,
+            notes=[*notes, *recording.notes],
+        )
+        units = {**result.units, **simulated.units}
+        return replace(result, units=units, log=simulated.log, scene=simulated.scene)
+
+    def unfitted(self, recording: Recording, commands: Array, error: BaseException) -> Result:
+        """Keep the simulation and its log, when `error` left no estimate."""
+        result = self._simulated(recording, commands, len(recording.time))
+        result.summary = {"estimator": self._setup.name, "consistent": False, "parameters": {}}
+        result.headline = "There is no fit. The simulation is kept, and `estimate` reads its log."
+        result.partial = reason_of(error)
+        result.warnings = [*filter(None, [reason_of(recording.error)]), *recording.notes]
+        result.warnings = [text for text in result.warnings if text != result.partial]
+        return result
+
+    def measurements(self, recording: Recording) -> Array:
+        """Return the sensors' samples, as the estimator got them."""
+        return np.hstack([recording[f"{name}.measured"] for name in self._plant.sensors])
+
+    def _simulated(self, recording: Recording, commands: Array, rows: int) -> Result:
+        """Return the first rows of the plant's and the sensors' signals, without any estimate."""
+        recorded = {name: column[:rows] for name, column in recording.columns().items()}
         log: Columns = {"time": recording.time[:rows]}
         log |= dict(zip(self._setup.inputs, commands[:rows].T, strict=True))
-        measurements = measurement_columns(self._setup.problem, measured[:rows])
+        measurements = measurement_columns(self._setup.problem, self.measurements(recording)[:rows])
 
         biases = {name: column for name, column in recorded.items() if self._is_bias(name)}
         columns = {
@@ -74,24 +106,10 @@ class Cosimulation:
         columns |= {f"command.{name}": log[name] for name in self._plant.altered}
         for name, column in (measurements | biases).items():
             columns[f"measured.{name}" if name in columns else name] = column
-        truth = {name: recorded[f"plant.{name}"] for name in self._compared}
-        truth |= biases | {name: np.full(rows, value) for name, value in self._constants().items()}
-        result = estimation_result(
-            self._setup,
-            history,
-            columns,
-            truth=truth,
-            error=recording.error,
-            notes=[*notes, *recording.notes],
-        )
         variables = self._plant.fmu.variables
         units = {name: unit for name in self._plant.recorded if (unit := variables[name].unit)}
-        return replace(
-            result,
-            units={**result.units, **units},
-            log=log | self._as_logged(measurements),
-            scene=self._camera.scene(),
-        )
+        log |= self._as_logged(measurements)
+        return Result(columns, {}, units=units, log=log, scene=self._camera.scene())
 
     def _comparable(self) -> list[str]:
         """Name what the estimator estimates and the plant has too."""

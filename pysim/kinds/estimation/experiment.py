@@ -28,6 +28,7 @@ class Experiment:
     @cached_property
     def plant(self) -> Plant:
         scenario = self.scenario
+        scenario.check_simulated()
         with blaming(scenario.origin):
             return prepare_plant(
                 scenario.model,
@@ -43,6 +44,7 @@ class Experiment:
         scenario = self.scenario
         if scenario.step is None and not self.on_log:
             scenario.check_simulated()
+        scenario.check_noise_is_known()
         step = scenario.step or 1.0  # without one, a log gives every period that matters
         with blaming(scenario.origin):
             return estimator_setup(

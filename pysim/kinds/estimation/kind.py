@@ -1,21 +1,26 @@
 """The estimation kind of scenario: in simulation, and on a recorded log."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
+from postcapture.errors import PostcaptureError
 from pysim.cosim.blocks import Schedule
+from pysim.kinds.estimation.actuators import one_way_inputs
 from pysim.kinds.estimation.cosimulation import Cosimulation
 from pysim.kinds.estimation.experiment import Experiment, resolve
-from pysim.kinds.estimation.result import estimation_result, measurement_columns
+from pysim.kinds.estimation.fitting import as_batch, fit_records, fitted, with_fit
+from pysim.kinds.estimation.records import log_columns, log_notes
+from pysim.kinds.estimation.replay import logged_rows, replay_of
+from pysim.kinds.estimation.result import estimation_result
 from pysim.kinds.estimation.schema import EstimationScenario
-from pysim.kinds.estimation.telemetry import Telemetry, read_telemetry
+from pysim.kinds.estimation.telemetry import JITTER, Telemetry, read_telemetry
 from pysim.logs import LogLike
 from pysim.results.partial import Progress, keep_partial
 from pysim.results.result import Result
 from pysim.scenario.validation import ScenarioError
 
 SCHEMA = EstimationScenario
+SIMULATION_SHARE = 0.1  # of the progress bar, when a fit follows
 
 
 def simulate(scenario: EstimationScenario, *, seed: int, progress: Progress) -> Result:
@@ -31,9 +36,23 @@ def simulate(scenario: EstimationScenario, *, seed: int, progress: Progress) -> 
             plant.add_actuators(master, "command.known")
             if model is not None:
                 master.connect("command.known", "estimator.inputs")
-        recording = master.run(timeline.time[-1], progress=progress, keep_partial=True)
-        history = estimator.history()
-        return cosimulation.result(recording, history, commands, model.notes if model else ())
+        batch = as_batch(estimator)
+        share = SIMULATION_SHARE if batch else 1.0
+        recording = master.run(
+            timeline.time[-1], progress=lambda done: progress(share * done), keep_partial=True
+        )
+        if batch is None:
+            history = estimator.history()
+            return cosimulation.result(recording, history, commands, model.notes if model else ())
+        try:
+            if isinstance(recording.error, KeyboardInterrupt):
+                raise recording.error
+            fit = fitted(batch, lambda done: progress(share + (1 - share) * done))
+        except (PostcaptureError, KeyboardInterrupt) as error:
+            return cosimulation.unfitted(recording, commands, error)
+        recording = replace(recording, error=recording.error or fit.stop)
+        result = cosimulation.result(recording, fit.history, commands, model.notes if model else ())
+        return with_fit(result, setup, fit, cosimulation.measurements(recording))
 
 
 def resolve_on_log(scenario: EstimationScenario, log: LogLike) -> tuple[Experiment, Telemetry]:
@@ -62,27 +81,53 @@ def resolve_on_log(scenario: EstimationScenario, log: LogLike) -> tuple[Experime
 
 def estimate(scenario: EstimationScenario, log: LogLike, *, progress: Progress) -> Result:
     """Run the estimator over a log of the known inputs and the measurements."""
-    experiment, telemetry = resolve_on_log(scenario, log)
-    setup, time = experiment.estimator, telemetry.time
+    return estimate_experiments(scenario, [log], progress=progress)
+
+
+def estimate_experiments(
+    scenario: EstimationScenario, logs: Sequence[LogLike], *, progress: Progress
+) -> Result:
+    """The same for separate records, which share the parameters."""
+    if logs[1:] and scenario.estimator.name != "batch":
+        raise ScenarioError(
+            f"{scenario.origin}: '{scenario.estimator.name}' follows one record. Fit several "
+            "experiments with --estimator batch."
+        )
+    experiments, records = zip(*(resolve_on_log(scenario, log) for log in logs), strict=True)
+    _check_periods(records, scenario.step)
+    setup = experiments[0].estimator
     with setup.open() as (estimator, model):
-        inputs = telemetry.inputs if model else np.empty((len(time), 0))
-        rows = 0
-        with keep_partial() as stop:
-            for row in zip(time.tolist(), inputs, telemetry.measurements, strict=True):
-                estimator.step(*row)
-                rows += 1
-                progress(rows / len(time))
-        if stop.error is not None and not rows:
-            raise stop.error
-        history, notes = estimator.history(), model.notes if model else ()
-    columns = {
-        "time": time[:rows],
-        **dict(zip(setup.inputs, telemetry.inputs[:rows].T, strict=True)),
-    }
-    columns |= measurement_columns(setup.problem, telemetry.measurements[:rows])
-    result = estimation_result(
-        setup, history, columns, notes=[*telemetry.notes, *notes], error=stop.error
-    )
+        one_way = one_way_inputs(setup.fmu)
+        replays = [replay_of(record, one_way, with_inputs=bool(model)) for record in records]
+        fit = None
+        error: BaseException | None
+        if batch := as_batch(estimator):
+            fit = fit_records(batch, replays, progress)
+            history, error = fit.history, fit.stop
+        else:
+            with keep_partial() as stop:
+                replays[0].feed(estimator, progress)
+            history, error = logged_rows(estimator.history(), replays), stop.error
+            if error is not None and not len(history.time):
+                raise error
+        notes = [*log_notes(records), *(model.notes if model else ())]
+    columns, measurements = log_columns(setup, records, history)
+    result = estimation_result(setup, history, columns, notes=notes, error=error)
+    if fit is not None:
+        return with_fit(result, setup, fit, measurements)
     if result.partial:
-        result.partial += f" (after t = {time[rows - 1]:g} s)"
+        result.partial += f" (after t = {history.time[-1]:g} s)"
     return result
+
+
+def _check_periods(records: Sequence[Telemetry], step: float | None) -> None:
+    """The experiments share the sensors, and a gyro's noise and angle depend on its period."""
+    first = records[0]
+    for record in records[1:]:
+        for name in first.periods.keys() | record.periods.keys():
+            one, other = (own.periods.get(name, step) for own in (first, record))
+            if one and other and max(one / other, other / one) > JITTER:
+                raise PostcaptureError(
+                    f"'{name}' samples every {one:g} s in {first.name}, but every {other:g} s in "
+                    f"{record.name}. Set sensors.{name}.period to say how long it integrates."
+                )

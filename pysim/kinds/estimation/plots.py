@@ -53,11 +53,16 @@ def detail_plots(
     ):
         if shown := [key for key in names if key in history.names]:
             yield _estimates(name, title, shown, history, truth, units)
-    if setup.inputs:
-        yield _signals("inputs", "Inputs", setup.inputs, columns, units, "steps")
+    yield from input_plots(setup, columns, units)
     measured = {key for s in problem.sensors for key in numbered(s.name, len(s.outputs))}
     if outputs := [key for key in setup.fmu.outputs if key in columns and key not in measured]:
         yield _signals("plant", "The plant's outputs", outputs, columns, units, "line")
+
+
+def input_plots(setup: EstimatorSetup, columns: Columns, units: Units) -> Iterator[Plot]:
+    """Yield the known inputs, if there are any."""
+    if setup.inputs:
+        yield _signals("inputs", "Inputs", setup.inputs, columns, units, "steps")
 
 
 def _attitude_error(columns: Columns) -> Plot:

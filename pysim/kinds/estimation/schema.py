@@ -157,6 +157,22 @@ class ObservedPlant(Scenario):
 
     def check_simulated(self) -> None:
         _ = self.grid
+        for name, sensor in self.sensors.items():
+            if not sensor.has_noise:
+                raise ScenarioError(
+                    f"{self.origin}: sensors.{name}.{sensor.noise_key}: missing. Without it this "
+                    "scenario can only estimate from a log, with --estimator batch."
+                )
+
+    def check_noise_is_known(self) -> None:
+        """Refuse a sensor without noise, unless the estimator can find it."""
+        for name, sensor in self.sensors.items():
+            is_known = sensor.has_noise or name in self.estimator.sensor_sigmas
+            if not is_known and self.estimator.name != "batch":
+                raise ScenarioError(
+                    f"{self.origin}: sensors.{name}.{sensor.noise_key}: missing, and "
+                    f"'{self.estimator.name}' needs it. `estimate --estimator batch` estimates it."
+                )
 
     @property
     def time(self) -> Array:

@@ -68,6 +68,20 @@ class _Sensor(Placement):
         """The measured variables, as the scenario names them."""
         return [self.measures] if isinstance(self.measures, str) else self.measures
 
+    @property
+    def noise_key(self) -> str:
+        """The key that states the noise. Only a batch fit of a log can do without it."""
+        return "angle_random_walk" if self.type == "gyro" else "sigma"
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether the noise is stated."""
+        return getattr(self, self.noise_key) is not None
+
+    @property
+    def _noise(self) -> Numbers:
+        return getattr(self, self.noise_key) or math.nan
+
     def overridden(self, truth: Calibration) -> Self:
         """Lay the truth over what is known. Another mounting counts as a misalignment."""
         changes = truth.model_dump(exclude_none=True)
@@ -92,7 +106,7 @@ class StarTracker(_Sensor):
     """Measures a quaternion, with `sigma` rad of noise on each Z-Y-X Euler angle or each axis."""
 
     type: Literal["star-tracker"] = "star-tracker"
-    sigma: ByAxis
+    sigma: ByAxis | None = None
     noise: Literal["euler", "isotropic"] = "euler"
     sign_flip: Probability = 0.0
 
@@ -100,11 +114,13 @@ class StarTracker(_Sensor):
         from pysim.cosim.sensors import star_tracker
 
         options = self._options(step, seed)
-        return star_tracker(sigma=self.sigma, noise=self.noise, sign_flip=self.sign_flip, **options)
+        return star_tracker(
+            sigma=self._noise, noise=self.noise, sign_flip=self.sign_flip, **options
+        )
 
     def assumed(self, name: str, outputs: Sequence[str], step: float) -> Sensor:
         kind = "euler" if self.noise == "euler" else "rotation"
-        return self._described(name, outputs, sigma=self.sigma, kind=kind)
+        return self._described(name, outputs, sigma=self._noise, kind=kind)
 
 
 class Gyro(_Sensor, Calibration):
@@ -115,7 +131,7 @@ class Gyro(_Sensor, Calibration):
 
     type: Literal["gyro"] = "gyro"
     output: Literal["rate", "increment"] = "rate"
-    angle_random_walk: ByAxis
+    angle_random_walk: ByAxis | None = None
     bias_sigma: NonNegative = 0.0
     bias_time_constant: Positive = 3600.0
     constant_bias: bool = False
@@ -130,7 +146,7 @@ class Gyro(_Sensor, Calibration):
         from pysim.cosim.sensors import gyro
 
         return gyro(
-            angle_random_walk=self.angle_random_walk,
+            angle_random_walk=self._noise,
             bias_sigma=self.bias_sigma,
             bias_time_constant=self.bias.time_constant,
             output=self.output,
@@ -140,7 +156,7 @@ class Gyro(_Sensor, Calibration):
     def assumed(self, name: str, outputs: Sequence[str], step: float) -> Sensor:
         period, bias = self.period or step, self.bias if self.bias_sigma else None
         span = period if self.output == "increment" else 0.0
-        sigma = np.divide(self.angle_random_walk, math.sqrt(period)) * (span or 1)
+        sigma = np.divide(self._noise, math.sqrt(period)) * (span or 1)
         return self._described(
             name, outputs, sigma=sigma.tolist(), bias=bias, integration_time=span
         )
@@ -150,15 +166,15 @@ class WhiteNoise(_Sensor, Calibration):
     """Measures any variables, with `sigma` per sample: one for all, or one for each."""
 
     type: Literal["white-noise"] = "white-noise"
-    sigma: Positive | list[Positive]
+    sigma: Positive | list[Positive] | None = None
 
     def block(self, size: int, step: float, seed: int) -> "Block | FmuBlock":
         from pysim.cosim.sensors import white_noise_sensor
 
-        return white_noise_sensor(size, sigma=self.sigma, **self._options(step, seed))
+        return white_noise_sensor(size, sigma=self._noise, **self._options(step, seed))
 
     def assumed(self, name: str, outputs: Sequence[str], step: float) -> Sensor:
-        return self._described(name, outputs, sigma=self.sigma)
+        return self._described(name, outputs, sigma=self._noise)
 
 
 SensorSpec = Annotated[StarTracker | Gyro | WhiteNoise, Field(discriminator="type")]

@@ -50,6 +50,11 @@ class DetumbleScenario(ObservedPlant):
         attitude = self.estimator.attitude
         if attitude is None or not attitude.rate:
             raise ValueError("estimator.attitude: the controller needs its quaternion and rate")
+        if self.estimator.name == "batch":
+            raise ValueError(
+                "estimator.name: 'batch' answers only after the whole run, so it cannot close a "
+                "loop. Choose a filter, such as joint-mekf."
+            )
         if not needs_model(self.estimator.name):
             raise ValueError(
                 f"estimator.name: '{self.estimator.name}' has no model, so it cannot estimate the "
