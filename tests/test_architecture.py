@@ -51,6 +51,7 @@ LAYERS = {
         "diagnostics",
         "batch",
         "factory",
+        "audit",
     ],
 }
 

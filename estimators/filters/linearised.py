@@ -81,7 +81,7 @@ class LinearisedPropagator:
             point = system.advance(duration)
             end = system.state_jacobian()
             transition = self._discretiser.transition(start, end, duration)
-            states = transition.dot(changes.take(self._columns, axis=0))
+            states = self._carried(transition, changes, error)
             biases = changes[system.biases] * decay[:, None]
             changes = np.concatenate((changes[system.parameters], states, biases))
             error.columns = self._error_state.project(point, changes)
@@ -93,6 +93,17 @@ class LinearisedPropagator:
         if probe is not None:
             self._add_neglected(probe, start[:, : self._states], point, error)
         return point
+
+    def _carried(self, derivatives: Array, changes: Array, error: CovarianceFactor) -> Array:
+        """Apply derivatives by [x, p] to changes of the point.
+
+        An audited model has further ones, by constants whose errors are the first passive columns.
+        """
+        own = len(self._columns)
+        carried: Array = derivatives[:, :own].dot(changes.take(self._columns, axis=0))
+        if error.passive and (further := derivatives.shape[1] - own):
+            carried[:, :further] += derivatives[:, own:]
+        return carried
 
     def _add_neglected(
         self, probe: _Probe, dynamics: Array, point: Array, error: CovarianceFactor
@@ -157,7 +168,7 @@ class LinearisedPropagator:
         changes, jacobian = self._linearised_outputs(time, point, inputs, error)
         self._model_is_here = False  # An update follows.
         value = np.concatenate((system.model.outputs(), point[system.shown]))
-        sensitivity = jacobian.dot(changes.take(self._columns, axis=0))
+        sensitivity = self._carried(jacobian, changes, error)
         sensitivity = np.concatenate((sensitivity, changes.take(system.shown, axis=0)))
         return Prediction(value, sensitivity, passive=error.passive)
 
@@ -166,7 +177,7 @@ class LinearisedPropagator:
     ) -> tuple[Array, Array, Array]:
         """Return the model's outputs, their dependence on the error, and their rates."""
         changes, jacobian = self._linearised_outputs(time, point, inputs, error)
-        sensitivity = jacobian.dot(changes.take(self._columns, axis=0))
+        sensitivity = self._carried(jacobian, changes, error)
         return self._system.model.outputs(), sensitivity, self._system.output_rates(jacobian)
 
     def _linearised_outputs(

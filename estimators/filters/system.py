@@ -179,12 +179,12 @@ class System:
     def _widened(self, jacobian: Array, rows: slice) -> Array:
         if self._are_own:
             return jacobian
-        count = len(self._start)
-        by_parameters = self._by_parameters(jacobian[:, count:])
+        count, further = len(self._start), len(self._start) + len(self._leaders)
+        by_parameters = self._by_parameters(jacobian[:, count:further])
         if self.actuators.is_uncertain and self._inputs.any():
             of_inputs = self.actuators.derivatives(self._inputs, self._point[self.parameters])
             by_parameters += self.model.input_jacobian()[rows].dot(of_inputs)
-        return np.concatenate((jacobian[:, :count], by_parameters), axis=1)
+        return np.concatenate((jacobian[:, :count], by_parameters, jacobian[:, further:]), axis=1)
 
     def _by_parameters(self, by_model: Array) -> Array:
         """Turn derivatives by the model's parameters into those by the problem's."""

@@ -28,6 +28,7 @@ class Contents:
     quantities: Sequence[Quantity] = ()
     checks: Sequence[Check] = ()
     warnings: Sequence[str] = ()
+    remedy: Sequence[str] = ()
     partial: str | None = None
     plots: Sequence[Plot] = ()
     report_plots: Sequence[Plot] = ()
@@ -48,5 +49,6 @@ def verdict_of(result: Contents, *, estimates: bool = False) -> Verdict:
         quantities=[*leading, *result.quantities],
         checks=list(result.checks),
         warnings=list(result.warnings),
+        remedy=list(result.remedy),
         partial=result.partial,
     )

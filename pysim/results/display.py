@@ -20,6 +20,7 @@ def as_text(result: Contents) -> str:
     width = max((len(label) for label, _ in rows), default=0)
     lines += [f"  {label:<{width}}  {text}" for label, text in rows]
     lines += [f"warning: {warning}" for warning in verdict.all_warnings]
+    lines += verdict.remedy
     # Names come from users' files, and a terminal would act on control characters in them.
     return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
@@ -29,6 +30,8 @@ def as_html(result: Contents) -> str:
     verdict = verdict_of(result, estimates=True)
     parts = [f"<h4>{escape(result.title)}</h4><p>{escape(verdict.headline)}</p>"]
     parts += [f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in verdict.all_warnings]
+    if remedy := "\n".join(verdict.remedy):
+        parts.append(f"<pre>{escape(remedy)}</pre>")
     cell = '<td style="text-align:left">{}</td>'
     rows = ("".join(cell.format(escape(text)) for text in row) for row in _rows(verdict))
     parts.append("<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>")

@@ -35,6 +35,7 @@ class Result(Contents):
         quantities: Headline numbers other than the parameters.
         checks: The tests of the result, passed or failed.
         warnings: Reasons to doubt the result, one sentence each.
+        remedy: Lines of TOML for the scenario that would mend what is wrong.
         partial: Why the run ended early, or None if it did not.
         plots: What to draw, as PNG files and in the report.
         report_plots: Further plots, for the report alone.
@@ -92,6 +93,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             ],
             checks=[Check(**entry) for entry in summary["checks"]],
             warnings=summary["warnings"],
+            remedy=summary.get("remedy", ()),
             partial=summary["partial_reason"],
             log=read_csv(log) if log in listed_files(folder) else None,
             folder=folder,

@@ -72,6 +72,8 @@ def full_summary(result: Contents, folder: Path) -> dict[str, Any]:
     summary |= {key: value for key, value in result.summary.items() if key not in summary}
     summary["quantities"] = [asdict(quantity) for quantity in result.quantities]
     summary["checks"] = [asdict(check) for check in result.checks]
+    if result.remedy:
+        summary["remedy"] = list(result.remedy)
     if result.scenario is not None:
         summary["scenario"] = portable_table(result.scenario, folder)
     return summary

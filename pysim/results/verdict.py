@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Verdict:
     """One sentence, the numbers behind it, and anything that the reader must not miss.
 
     Every kind and study fills one in, in reading order. The fields are named as a result's are,
-    so `Result(columns, summary, **vars(verdict))` takes them over.
+    so `Result(columns, summary, **vars(verdict))` takes them over. `remedy` is lines of TOML.
     """
 
     headline: str = ""
@@ -40,6 +40,7 @@ class Verdict:
     quantities: list[Quantity] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    remedy: list[str] = field(default_factory=list)
     partial: str | None = None
 
     def show(self, label: str, value: float | str, unit: str = "") -> None:
@@ -71,6 +72,7 @@ class Verdict:
         self.quantities += other.quantities
         self.checks += other.checks
         self.warnings += other.warnings
+        self.remedy += other.remedy
         self.partial = self.partial or other.partial
 
     @property
@@ -106,6 +108,13 @@ class Table:
     rows: Sequence[Sequence[str | float | None]]
     _: KW_ONLY
     caption: str = ""
+
+
+@dataclass(frozen=True)
+class Correlations(Table):
+    """A square matrix of numbers from -1 to 1, shown in colour. `header` names its rows too."""
+
+    MOST_WITH_NUMBERS: ClassVar[int] = 14
 
 
 def estimate_entry(

@@ -11,6 +11,7 @@ from estimators.model import Array
 from estimators.problem import Problem
 from estimators.quaternions import attitude_error
 from pysim.kinds.estimation import plots
+from pysim.kinds.estimation.correlations import correlation_tables, covariance_entry
 from pysim.kinds.estimation.estimator import EstimatorSetup
 from pysim.kinds.estimation.variables import numbered
 from pysim.kinds.estimation.verdict import estimation_verdict
@@ -29,6 +30,7 @@ def estimation_result(
     """Add the estimates to `signals`: the time, the inputs, the measurements and any truth."""
     history = _first_rows(history, len(signals["time"]))
     summary = {"estimator": setup.name, **diagnose(history, truth)}
+    summary["parameter_covariance"] = covariance_entry(history)
     units = units_of(setup)
     for name, entry in summary["parameters"].items():
         entry["unit"] = units.get(name, "")
@@ -43,6 +45,7 @@ def estimation_result(
         units=units,
         plots=list(plots.main_plots(history, columns, truth or {}, units)),
         report_plots=list(plots.detail_plots(setup, history, columns, truth or {}, units)),
+        tables=list(correlation_tables(history)),
         **vars(verdict),
     )
 

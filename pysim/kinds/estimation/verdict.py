@@ -41,16 +41,22 @@ def estimation_verdict(
     if has_failed:
         verdict.headline = f"The run failed after {span}: do not trust its last estimates."
     else:
-        verdict.headline = _headline(summary, span, verdict.failures, missed)
+        verdict.headline = _headline(summary, duration, verdict.failures, missed)
     for miss in missed:
         verdict.check("Truth", False, miss, warning=f"{miss}: the sigma is too small.")
     return verdict
 
 
-def _headline(summary: Summary, span: str, failures: list[Check], missed: list[str]) -> str:
-    name, data = summary["estimator"], f"{span} of measurements"
+def inconsistent_headline(name: str, duration: float) -> str:
+    """Say that the data contradict an estimator's model."""
+    data = f"{duration:g} s of measurements"
+    return f"{name} is NOT consistent with {data}: do not trust its estimates or sigmas."
+
+
+def _headline(summary: Summary, duration: float, failures: list[Check], missed: list[str]) -> str:
+    name, data = summary["estimator"], f"{duration:g} s of measurements"
     if not summary["consistent"]:
-        return f"{name} is NOT consistent with {data}: do not trust its estimates or sigmas."
+        return inconsistent_headline(name, duration)
     if missed:
         return f"{name} fits {data}, but {missed[0]}."
     samples = (summary["diagnostics"]["nis"] or {}).get("samples", 0)

@@ -18,7 +18,7 @@ from pysim.results import numbers
 from pysim.results.plots import Plot
 from pysim.results.report.payload import plot_payload, scene_payload
 from pysim.results.scene import Scene
-from pysim.results.verdict import Quantity, Table, Verdict
+from pysim.results.verdict import Correlations, Quantity, Table, Verdict
 
 ASSETS = Path(__file__).with_name("assets")
 MOST_CARDS = 6
@@ -45,6 +45,9 @@ def write_report(
     )
     environment.filters["plain"] = numbers.plain
     environment.filters["column_kinds"] = _column_kinds
+    environment.filters["typeset"] = numbers.typeset
+    environment.filters["shade"] = _shade
+    environment.tests["correlations"] = lambda table: isinstance(table, Correlations)
     cards = [_card(quantity) for quantity in verdict.quantities]
     if len(cards) > MOST_CARDS:
         cards, tables = cards[: MOST_CARDS - 2], [_quantity_table(cards), *tables]
@@ -110,6 +113,12 @@ def _card(quantity: Quantity) -> dict[str, Any]:
             card["gauge"] = round(50 + 50 * float(np.clip(distance / GAUGE_SIGMAS, -1, 1)), 1)
             card["outside"] = abs(distance) > 3
     return card
+
+
+def _shade(correlation: float) -> str:
+    """Blend white with blue for a positive correlation, and with red for a negative one."""
+    full = np.array((29, 78, 216) if correlation > 0 else (190, 18, 60))
+    return "#" + bytes((255 + abs(correlation) * (full - 255)).round().astype("u1")).hex()
 
 
 def _column_kinds(table: Table) -> list[str]:
