@@ -71,6 +71,11 @@ class History:
         return self.sigmas[:, self.names.index(name)]
 
 
+def first_rows(history: History, rows: int) -> History:
+    """Return the beginning of a history."""
+    return replace(history, **{name: v[:rows] for name, v in history.by_row().items()})
+
+
 def joined(histories: Sequence[History]) -> History:
     """Put the runs of one problem end to end. Each begins a mean step after the one before."""
     if len(histories) == 1:

@@ -58,7 +58,9 @@ def instrument_errors(problem: Problem) -> list[Assumption]:
 
 def common_factors(problem: Problem, singles: list[Assumption]) -> Iterator[Assumption]:
     """Yield a factor on each array of the model, and on the scales of each instrument."""
-    owners = {name: one.name for one in problem.instruments for name in one.by_kind().get("scale", ())}
+    owners = {
+        name: one.name for one in problem.instruments for name in one.by_kind().get("scale", ())
+    }
     groups: dict[str, list[Assumption]] = {}
     for one in singles:
         array = one.name.rpartition("[")[0] if one.name.endswith("]") else None

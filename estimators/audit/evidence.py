@@ -59,7 +59,7 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """`effects` has each estimate's errors for unit errors in the sweep's columns, and its sigma."""
+    """`effects` has each estimate's error in each of the sweep's columns, and its sigma."""
 
     assumptions: list[Assumption]
     mixture: Array
@@ -79,8 +79,8 @@ def gather(
     free = [replace(parameter, consider=False) for parameter in problem.parameters]
     told = [replace(one, consider=one.name not in history.estimated) for one in problem.parameters]
     if is_fit or told == free:
-        starts = history.values[list(history.starts)] if is_fit else []
-        fits = [dict(zip(history.names, start, strict=True)) for start in starts]
+        rows = history.starts if is_fit else ()
+        fits = [dict(zip(history.names, history.values[row], strict=True)) for row in rows]
         return _gather(model, replace(problem, parameters=free), history, records, progress, fits)
     # Only the optimal filter has white innovations, but the tolerances are those of Schmidt's.
     optimal, schmidt = (
@@ -125,7 +125,8 @@ def _gather(
     spacings = np.linspace(0, rows, _CHECKPOINTS + 1), np.geomspace(1, rows, _CHECKPOINTS)
     checkpoints = set(np.concatenate(spacings).round().astype(int).tolist())
     steps = ((index, row) for index, one in enumerate(records) for row in range(len(one.time)))
-    stretches, effects, done, lost = [], {}, 0, 0
+    stretches: list[Stretch] = []
+    effects, done, lost = {}, 0, 0
     for index, row in steps:
         sweep, record = sweeps[index], records[index]
         try:

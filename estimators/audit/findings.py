@@ -93,7 +93,9 @@ def audit(
     is_linear = is_linear and scores.until == reached and scores.misfit <= 1 and second is None
     trials = _Trials(open_model, problem, history.estimator, records, candidates, progress)
     whole = Scores(evidence.stretches[-1], candidates, mixture)
-    if not is_linear or (is_large and (scores.near(ranking[0]) & ~whole.duplicates(ranking[0])).any()):
+    if not is_linear or (
+        is_large and (scores.near(ranking[0]) & ~whole.duplicates(ranking[0])).any()
+    ):
         trials.go_through(scores, whole)
     if not is_linear and not trials.fits and history.estimator != "batch" and is_large:
         # A sudden large error drags a filter's estimates away before its cause can show.
@@ -148,7 +150,9 @@ def _candidates(problem: Problem, evidence: Evidence) -> tuple[list[Assumption],
     singles, mixture = evidence.assumptions, evidence.mixture
     places = {one.name: place for place, one in enumerate(singles)}
     factors = list(common_factors(problem, singles))
-    sums = [mixture[:, [places[name] for name in f.members]] @ [*f.members.values()] for f in factors]
+    sums = [
+        mixture[:, [places[name] for name in f.members]] @ [*f.members.values()] for f in factors
+    ]
     return [*singles, *factors], csc_array(np.column_stack([mixture, *sums]))
 
 
@@ -173,7 +177,11 @@ def _tolerances(evidence: Evidence, history: History) -> list[Tolerance]:
 
     def tightness(one: Tolerance) -> tuple[bool, float, float]:
         # Duplicates differ by rounding, and the more natural name should lead.
-        return one.relative is None, float(f"{one.relative or one.size:.8g}"), one.assumption.handicap
+        return (
+            one.relative is None,
+            float(f"{one.relative or one.size:.8g}"),
+            one.assumption.handicap,
+        )
 
     return sorted(found, key=tightness)
 

@@ -24,9 +24,11 @@ def without_outliers(history: History, measurements: Array) -> Array:
             continue
         places = [history.channels.index(channel) for channel in sensor.channels]
         rows = np.flatnonzero(~np.isnan(history.innovations[:, places]).all(axis=1))
-        own = np.ix_(rows, places)
+        own = np.ix_(rows, np.array(places))
         ratios = np.nan_to_num(history.innovations[own] / history.innovation_sigmas[own])
-        kept[rows[_outliers(ratios, np.asarray(history.rejected[own].any(axis=1)))], entries] = np.nan
+        kept[rows[_outliers(ratios, np.asarray(history.rejected[own].any(axis=1)))], entries] = (
+            np.nan
+        )
     return kept
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.audit.assumptions import Assumption, freed
-from estimators.batch.estimator import Batch
 from estimators.audit.evidence import Rows
+from estimators.batch.estimator import Batch
 from estimators.diagnostics.consistency import objections
 from estimators.factory import create_estimator
 from estimators.history import History
@@ -23,7 +23,7 @@ _REJECTION = 30.0  # the chi-square of a sample at a gate's usual limit
 
 
 class Refit(NamedTuple):
-    """A fit that the data do not contradict. `deviance` is -2 log likelihood, but for a constant."""
+    """A fit that the data do not contradict. `deviance` is -2 log likelihood plus a constant."""
 
     change: float
     sigma: float

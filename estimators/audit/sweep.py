@@ -53,7 +53,7 @@ class Sweep(KalmanFilter):
         if self._fitted:
             point, prior = self._prior(self._fitted_point(point)[:count])
         prior[:, self._own : count] = 0
-        uncertain = prior.any(axis=0)
+        uncertain = np.asarray(prior.any(axis=0))
         self._list_assumptions(point, uncertain)
         self._point, self.z = point, np.zeros(0)
         unknowns = error_state.project(point, prior[:, uncertain])
@@ -96,7 +96,7 @@ class Sweep(KalmanFilter):
             is_exact[system.quaternion] = follows[system.quaternion - system.states.start] = False
         is_exact, by_constants = is_exact[system.states], model.start_derivatives
         # A constant that only sets the first guess of an unknown is not taken as exact.
-        listed = by_constants[is_exact].any(axis=0) | ~by_constants.any(axis=0)
+        listed = np.asarray(by_constants[is_exact].any(axis=0) | ~by_constants.any(axis=0))
         listed[: model.acting] = True
         first_state = model.acting + len(self._errors)
         identity = np.eye(first_state + len(states))
@@ -126,7 +126,7 @@ class Sweep(KalmanFilter):
         return _NOTHING
 
     def effects(self) -> dict[str, tuple[Array, float]]:
-        """Return the errors in the first `width` columns of each parameter and output, and sigmas."""
+        """Return the first `width` columns of each parameter and output, and its sigma."""
         error = self._error
         outputs = self._propagator.observe(self._time, self._point, self._inputs, error).sensitivity
         rows = dict(zip(self._model.output_names, outputs, strict=False))

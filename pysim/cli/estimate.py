@@ -3,7 +3,13 @@
 import argparse
 from pathlib import Path
 
-from pysim.cli.reporting import SCENARIO_HELP, add_run_options, conclude, progress_bar
+from pysim.cli.reporting import (
+    SCENARIO_HELP,
+    add_audit_option,
+    add_run_options,
+    conclude,
+    progress_bar,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--scenario", default="envisat", help=SCENARIO_HELP)
     add_run_options(parser)
+    add_audit_option(parser, default="on")
     parser.set_defaults(usage_error=parser.error)
 
 
@@ -44,6 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
             out=arguments.out,
             estimator=arguments.estimator,
             backend=arguments.backend,
+            audit=arguments.audit,
             overwrite=arguments.overwrite,
             progress=progress,
         )

@@ -38,6 +38,16 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_audit_option(parser: argparse.ArgumentParser, *, default: str) -> None:
+    """Add `--audit` and `--no-audit`. `default` words what happens with neither."""
+    parser.add_argument(
+        "--audit",
+        action=argparse.BooleanOptionalAction,
+        help=f"state how exact each assumption must be, and name any that is off ({default} by "
+        "default)",
+    )
+
+
 @contextmanager
 def progress_bar(label: str, *, lines: int = 4) -> Iterator["Progress"]:
     """Show progress on stderr: a bar on a terminal, a few plain lines in a log file."""

@@ -2,7 +2,13 @@
 
 import argparse
 
-from pysim.cli.reporting import SCENARIO_HELP, add_run_options, conclude, progress_bar
+from pysim.cli.reporting import (
+    SCENARIO_HELP,
+    add_audit_option,
+    add_run_options,
+    conclude,
+    progress_bar,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -10,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "scenario", nargs="?", default="envisat", metavar="SCENARIO", help=SCENARIO_HELP
     )
     add_run_options(parser)
+    add_audit_option(parser, default="off")
     parser.add_argument("--seed", type=int, metavar="N", help="seed of the noise and dispersions")
 
 
@@ -23,6 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
             seed=arguments.seed,
             estimator=arguments.estimator,
             backend=arguments.backend,
+            audit=arguments.audit,
             overwrite=arguments.overwrite,
             progress=progress,
         )

@@ -37,6 +37,7 @@ def run(
     seed: int | None = None,
     estimator: str | None = None,
     backend: str | None = None,
+    audit: bool | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
@@ -44,14 +45,18 @@ def run(
 
     `seed`, `estimator` and `backend` replace the scenario's own. With `out`, the result is also
     saved there. `progress` is called with the finished fraction. After Ctrl-C or a model's
-    failure in mid-run, the result holds what was computed, and `partial` says why.
+    failure in mid-run, the result holds what was computed, and `partial` says why. `audit` adds the
+    `assumptions` and `suspects` of an estimation; it is off here by default, and on in `estimate`.
     """
     chosen = with_options(scenario, seed=seed, estimator=estimator, backend=backend)
     chosen.check_simulated()
+    options = _audit_option(chosen, audit, default=False)
     with computing(progress, out, overwrite=overwrite) as report:
         actual, drawn = dispersed(chosen, chosen.seed)
         with _naming(chosen):
-            result = kind_module(chosen.kind).simulate(actual, seed=chosen.seed, progress=report)
+            result = kind_module(chosen.kind).simulate(
+                actual, seed=chosen.seed, progress=report, **options
+            )
         record: dict[str, Any] = {"seed": chosen.seed, **({"dispersed": drawn} if drawn else {})}
         return finished(result, chosen, record, title=chosen.origin, out=out, overwrite=overwrite)
 
@@ -64,6 +69,7 @@ def estimate(
     out: Folder | None = None,
     estimator: str | None = None,
     backend: str | None = None,
+    audit: bool | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
@@ -90,11 +96,22 @@ def estimate(
             raise ScenarioError(
                 f"{chosen.origin}: a scenario of kind '{chosen.kind}' takes only one experiment"
             )
+    options = _audit_option(chosen, audit, default=True)
     with computing(progress, out, overwrite=overwrite) as report:
         record = log_record(*logs)  # first, so that a missing file is named before a model is built
-        result = from_log(chosen, logs if logs[1:] else logs[0], progress=report)
+        result = from_log(chosen, logs if logs[1:] else logs[0], progress=report, **options)
         title = f"{len(logs)} experiments" if logs[1:] else log_name(logs[0], short=True)
         return finished(result, chosen, record, title=title, out=out, overwrite=overwrite)
+
+
+def _audit_option(scenario: Scenario, audit: bool | None, *, default: bool) -> dict[str, bool]:
+    if scenario.kind == "estimation":
+        return {"audit": default if audit is None else audit}
+    if audit:
+        raise ScenarioError(
+            f"{scenario.origin}: a scenario of kind '{scenario.kind}' cannot be audited"
+        )
+    return {}
 
 
 def log_record(*logs: LogLike) -> dict[str, Any]:

@@ -34,7 +34,9 @@ def with_findings(
 ) -> Result:
     """Return a copy of a result with the audit in its summary and its verdict."""
     setup, time = experiment.estimator, result["time"]
-    units = {name: variable.unit or "" for name, variable in fmu.variables.items()} | units_of(setup)
+    units = {name: variable.unit or "" for name, variable in fmu.variables.items()} | units_of(
+        setup
+    )
     units = {name: "" if unit == "1" else unit for name, unit in units.items()}
     summary = {**result.summary, "parameters": deepcopy(result.summary["parameters"])}
     summary["assumptions"] = [_assumption(one, units) for one in findings.tolerances]
@@ -82,7 +84,8 @@ def _blame(result: Result, experiment: Experiment, findings: Findings, units: Un
     if summary["consistent"] and (findings.explains or not findings.is_allowed_for):
         summary["consistent"] = False
         mark_unreliable(summary["parameters"].values())
-        result.headline = inconsistent_headline(summary["estimator"], time[-1] - time[0])
+        verdict = inconsistent_headline(summary["estimator"], time[-1] - time[0])
+        result.headline = " ".join([verdict, *result.headline.split(". ", 1)[1:]])
     result.checks = [*result.checks, Check("Suspects", False, f"{name} is off by {change}")]
     if findings.explains:
         result.headline += f" The likely cause is {name}."
@@ -93,7 +96,9 @@ def _blame(result: Result, experiment: Experiment, findings: Findings, units: Un
         words = f"Of single assumptions, {name} fits best{span}, off by {change}."
         if findings.second is not None:
             words += f" The next to free would be {_called(findings.second)}."
-        words += " Several things may be off, the noise may be larger, or the model lacks an effect."
+        words += (
+            " Several things may be off, the noise may be larger, or the model lacks an effect."
+        )
     if rivals := [one.assumption.name for one in findings.suspects[1:] if one.group == 1]:
         more = " and others" if rivals[NAMED_RIVALS:] else ""
         words += f" The data cannot tell it from {', '.join(rivals[:NAMED_RIVALS])}{more}."
@@ -104,7 +109,11 @@ def _blame(result: Result, experiment: Experiment, findings: Findings, units: Un
             " That is half a sample: the input probably runs smoothly between its samples, and is "
             "not held."
         )
-        result.remedy = ["# Add to the scenario:", "[log.interpolation]", f'{_key(held)} = "linear"']
+        result.remedy = [
+            "# Add to the scenario:",
+            "[log.interpolation]",
+            f'{_key(held)} = "linear"',
+        ]
     result.warnings = [words, *result.warnings]
 
 

@@ -17,8 +17,8 @@ from postcapture.errors import PostcaptureError
 from pysim.cosim.adapter import FmuModel, settable_quantities
 from pysim.cosim.adapter.layout import listed
 from pysim.kinds.estimation.estimator import EstimatorSetup
-from pysim.kinds.estimation.unknowns import model_names
 from pysim.kinds.estimation.schema import ObservedPlant
+from pysim.kinds.estimation.unknowns import model_names
 from pysim.scenario.models import PreparedModel, prepare_model
 
 MOST_INSTANCES = 200  # choice: each takes memory, and an evaluation at every step
@@ -51,12 +51,14 @@ class AuditModels:
             yield model
 
     def for_problem(self, problem: Problem) -> FmuModel:
-        """Open a model with a problem's parameters: the estimator's own if it can, as the faster."""
+        """Open a model with a problem's parameters: the estimator's own, the faster, if it can."""
         names = problem.model_parameters
         is_enough = set(names) <= {*settable_quantities(self._setup.fmu), *self._own}
         return replace(self._setup, problem=problem).open_model(None if is_enough else self._model)
 
-    def open(self, parameters: Sequence[str], values: Mapping[str, float] | None = None) -> FmuModel:
+    def open(
+        self, parameters: Sequence[str], values: Mapping[str, float] | None = None
+    ) -> FmuModel:
         """Open an instance of the model in which all is settable."""
         model: PreparedModel = self._model
         return FmuModel(
@@ -131,10 +133,10 @@ class _Exact(_Audited):
         self._model.set_point(time, state, inputs, np.concatenate((parameters, self._others)))
 
     def state_jacobian(self) -> Array:
-        return self._model.state_jacobian().take(self._columns, axis=1)
+        return self._model.state_jacobian()[:, self._columns]
 
     def output_jacobian(self) -> Array:
-        return self._model.output_jacobian().take(self._columns, axis=1)
+        return self._model.output_jacobian()[:, self._columns]
 
 
 def _can_act(fmu: Fmu, name: str) -> bool:

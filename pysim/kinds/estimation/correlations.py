@@ -26,7 +26,9 @@ def correlation_tables(history: History) -> Iterator[Table]:
     sigmas = np.sqrt(covariance.diagonal())
     matrix = np.clip(covariance / (np.outer(sigmas, sigmas) + TINY), -1, 1)
     if len(names) > Correlations.MOST_WITH_NUMBERS:
-        pairs = sorted(zip(*np.triu_indices(len(names), 1), strict=True), key=lambda pair: -abs(matrix[pair]))
+        pairs = sorted(
+            zip(*np.triu_indices(len(names), 1), strict=True), key=lambda pair: -abs(matrix[pair])
+        )
         yield Table(
             "Strongest correlations",
             ["parameter", "with", "correlation"],

@@ -6,11 +6,12 @@ from dataclasses import replace
 from postcapture.errors import PostcaptureError
 from pysim.cosim.blocks import Schedule
 from pysim.kinds.estimation.actuators import one_way_inputs
+from pysim.kinds.estimation.audit import Audit
 from pysim.kinds.estimation.cosimulation import Cosimulation
 from pysim.kinds.estimation.experiment import Experiment, resolve
 from pysim.kinds.estimation.fitting import as_batch, fit_records, fitted, with_fit
 from pysim.kinds.estimation.records import log_columns, log_notes
-from pysim.kinds.estimation.replay import logged_rows, replay_of
+from pysim.kinds.estimation.replay import Replay, logged_rows, replay_of
 from pysim.kinds.estimation.result import estimation_result
 from pysim.kinds.estimation.schema import EstimationScenario
 from pysim.kinds.estimation.telemetry import JITTER, Telemetry, read_telemetry
@@ -23,9 +24,13 @@ SCHEMA = EstimationScenario
 SIMULATION_SHARE = 0.1  # of the progress bar, when a fit follows
 
 
-def simulate(scenario: EstimationScenario, *, seed: int, progress: Progress) -> Result:
+def simulate(
+    scenario: EstimationScenario, *, seed: int, progress: Progress, audit: bool = False
+) -> Result:
     """Fly the manoeuvre on the plant, while the estimator follows its sensors."""
     experiment = resolve(scenario)
+    auditor = Audit(experiment, progress, is_wanted=audit)
+    progress = auditor.progress_before
     setup, plant, timeline = experiment.estimator, experiment.plant, experiment.timeline
     commands = timeline.commands
     with setup.open() as (estimator, model):
@@ -41,9 +46,12 @@ def simulate(scenario: EstimationScenario, *, seed: int, progress: Progress) -> 
         recording = master.run(
             timeline.time[-1], progress=lambda done: progress(share * done), keep_partial=True
         )
+        measurements = cosimulation.measurements(recording)
+        replays = [Replay.of_rows(recording.time, commands, measurements)]
         if batch is None:
             history = estimator.history()
-            return cosimulation.result(recording, history, commands, model.notes if model else ())
+            result = cosimulation.result(recording, history, commands, model.notes if model else ())
+            return auditor.added_to(result, history, replays)
         try:
             if isinstance(recording.error, KeyboardInterrupt):
                 raise recording.error
@@ -52,7 +60,7 @@ def simulate(scenario: EstimationScenario, *, seed: int, progress: Progress) -> 
             return cosimulation.unfitted(recording, commands, error)
         recording = replace(recording, error=recording.error or fit.stop)
         result = cosimulation.result(recording, fit.history, commands, model.notes if model else ())
-        return with_fit(result, setup, fit, cosimulation.measurements(recording))
+        return auditor.added_to(with_fit(result, setup, fit, measurements), fit.history, replays)
 
 
 def resolve_on_log(scenario: EstimationScenario, log: LogLike) -> tuple[Experiment, Telemetry]:
@@ -79,13 +87,19 @@ def resolve_on_log(scenario: EstimationScenario, log: LogLike) -> tuple[Experime
     return experiment, telemetry
 
 
-def estimate(scenario: EstimationScenario, log: LogLike, *, progress: Progress) -> Result:
+def estimate(
+    scenario: EstimationScenario, log: LogLike, *, progress: Progress, audit: bool = False
+) -> Result:
     """Run the estimator over a log of the known inputs and the measurements."""
-    return estimate_experiments(scenario, [log], progress=progress)
+    return estimate_experiments(scenario, [log], progress=progress, audit=audit)
 
 
 def estimate_experiments(
-    scenario: EstimationScenario, logs: Sequence[LogLike], *, progress: Progress
+    scenario: EstimationScenario,
+    logs: Sequence[LogLike],
+    *,
+    progress: Progress,
+    audit: bool = False,
 ) -> Result:
     """The same for separate records, which share the parameters."""
     if logs[1:] and scenario.estimator.name != "batch":
@@ -95,7 +109,8 @@ def estimate_experiments(
         )
     experiments, records = zip(*(resolve_on_log(scenario, log) for log in logs), strict=True)
     _check_periods(records, scenario.step)
-    setup = experiments[0].estimator
+    setup, auditor = experiments[0].estimator, Audit(experiments[0], progress, is_wanted=audit)
+    progress = auditor.progress_before
     with setup.open() as (estimator, model):
         one_way = one_way_inputs(setup.fmu)
         replays = [replay_of(record, one_way, with_inputs=bool(model)) for record in records]
@@ -114,10 +129,10 @@ def estimate_experiments(
     columns, measurements = log_columns(setup, records, history)
     result = estimation_result(setup, history, columns, notes=notes, error=error)
     if fit is not None:
-        return with_fit(result, setup, fit, measurements)
-    if result.partial:
+        result = with_fit(result, setup, fit, measurements)
+    elif result.partial:
         result.partial += f" (after t = {history.time[-1]:g} s)"
-    return result
+    return auditor.added_to(result, history, replays)
 
 
 def _check_periods(records: Sequence[Telemetry], step: float | None) -> None:

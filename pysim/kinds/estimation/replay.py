@@ -28,6 +28,12 @@ class Replay:
     measurements: Array
     logged: Mask
 
+    @classmethod
+    def of_rows(cls, time: Array, inputs: Array, measurements: Array) -> "Replay":
+        """Return rows whose inputs hold until the next."""
+        inputs = inputs[: len(time)]
+        return cls(time, inputs, inputs, measurements, np.ones(len(time), bool))
+
     def feed(self, estimator: Estimator, progress: Callable[[float], None]) -> None:
         """Give an estimator every row, and report after each of the log's own."""
         changes = (self.held != self.inputs).any(axis=1)
@@ -52,7 +58,7 @@ def replay_of(telemetry: Telemetry, one_way: Container[str], *, with_inputs: boo
     degrees = np.array([_DEGREES[rule] for rule in rules.values()], int)
     pieces = min(degrees.max(initial=0) + 1, _MOST_PIECES)
     if pieces == 1 or len(time) < 2:
-        return Replay(time, inputs, inputs, measurements, np.ones(len(time), bool))
+        return Replay.of_rows(time, inputs, measurements)
     held = np.repeat(inputs[:, None], pieces, axis=1)
     is_cut = np.r_[np.diff(time) > _SHORTEST, False]
     for column, name in enumerate(rules):

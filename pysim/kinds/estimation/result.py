@@ -1,12 +1,11 @@
 """An estimator's history as a result: columns, summary, checks and warnings."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from estimators import diagnose
-from estimators.history import History
+from estimators.history import History, first_rows
 from estimators.model import Array
 from estimators.problem import Problem
 from estimators.quaternions import attitude_error
@@ -28,7 +27,7 @@ def estimation_result(
     error: BaseException | None = None,
 ) -> Result:
     """Add the estimates to `signals`: the time, the inputs, the measurements and any truth."""
-    history = _first_rows(history, len(signals["time"]))
+    history = first_rows(history, len(signals["time"]))
     summary = {"estimator": setup.name, **diagnose(history, truth)}
     summary["parameter_covariance"] = covariance_entry(history)
     units = units_of(setup)
@@ -55,10 +54,6 @@ def measurement_columns(problem: Problem, measurements: Array) -> Columns:
     sensors = problem.sensors
     names = [name for sensor in sensors for name in numbered(sensor.name, len(sensor.outputs))]
     return dict(zip(names, measurements.T, strict=True))
-
-
-def _first_rows(history: History, rows: int) -> History:
-    return replace(history, **{name: v[:rows] for name, v in history.by_row().items()})
 
 
 def _estimate_columns(history: History) -> Columns:
