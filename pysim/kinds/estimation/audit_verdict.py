@@ -38,6 +38,9 @@ def with_findings(
         setup
     )
     units = {name: "" if unit == "1" else unit for name, unit in units.items()}
+    if unheld := _unheld_input(experiment, findings, time):
+        others = [one for one in findings.suspects if one is not unheld]
+        findings = replace(findings, suspects=[unheld._replace(group=1), *others])
     summary = {**result.summary, "parameters": deepcopy(result.summary["parameters"])}
     summary["assumptions"] = [_assumption(one, units) for one in findings.tolerances]
     summary["suspects"] = [_suspect(one, setup, units) for one in findings.suspects]
@@ -55,7 +58,7 @@ def with_findings(
         tables=[*_tables(summary), *result.tables],
     )
     if findings.suspects:
-        _blame(result, experiment, findings, units)
+        _blame(result, findings, units, is_unheld=unheld is not None)
     else:
         detail = f"none among the {findings.tested} assumptions that the data can test"
         result.checks = [*result.checks, Check("Suspects", True, detail)]
@@ -76,7 +79,7 @@ def _price(tightest: Tolerance, units: Units) -> str:
     )
 
 
-def _blame(result: Result, experiment: Experiment, findings: Findings, units: Units) -> None:
+def _blame(result: Result, findings: Findings, units: Units, *, is_unheld: bool) -> None:
     """A suspect is a contradiction, whatever the tests on the innovations found."""
     summary, top, time = result.summary, findings.suspects[0], result["time"]
     name, change = _called(top.assumption), _change(top, units)
@@ -104,9 +107,10 @@ def _blame(result: Result, experiment: Experiment, findings: Findings, units: Un
         words += f" The data cannot tell it from {', '.join(rivals[:NAMED_RIVALS])}{more}."
     result.remedy = [f"# To estimate {name}, add to the scenario:"]
     result.remedy += summary["suspects"][0]["toml"].splitlines()
-    if held := _unheld_input(experiment, findings, time):
+    if is_unheld:
+        held = name.removesuffix(".delay")
         words += (
-            " That is half a sample: the input probably runs smoothly between its samples, and is "
+            " That is about half a sample: the input probably runs smoothly between its samples, and is "
             "not held."
         )
         result.remedy = [
@@ -117,19 +121,23 @@ def _blame(result: Result, experiment: Experiment, findings: Findings, units: Un
     result.warnings = [words, *result.warnings]
 
 
-def _unheld_input(experiment: Experiment, findings: Findings, time: Array) -> str | None:
-    """Name the input of a log that acts half a sample early, as one does that was not held."""
+def _unheld_input(experiment: Experiment, findings: Findings, time: Array) -> Suspect | None:
+    """Find the delay of an input that acts half a sample early, as a smooth one does if held.
+
+    No filter can act before a command, so a sensor that reads as early may have fitted better.
+    """
     if not experiment.on_log or len(time) < 2:
         return None
-    half = float(np.median(np.diff(time))) / 2
-    for suspect in (one for one in findings.suspects if one.group == 1):
-        owner, _, kind = suspect.assumption.name.rpartition(".")
-        is_half = abs(suspect.change + half) < max(HALF_SAMPLE_MARGIN * half, 3 * suspect.sigma)
-        for actuator in experiment.estimator.problem.actuators:
-            is_own = kind == "delay" and owner in (actuator.name, *actuator.inputs)
-            if is_own and is_half and actuator.level is None:
-                return owner
-    return None
+    half, problem = float(np.median(np.diff(time))) / 2, experiment.estimator.problem
+    held = [one for one in problem.actuators if one.level is None]
+    of_inputs = {f"{name}.delay" for one in held for name in (one.name, *one.inputs)}
+    delays = of_inputs | {f"{sensor.name}.delay" for sensor in problem.sensors}
+    early = [one for one in findings.suspects if one.assumption.name in delays and one.change < 0]
+    is_half = any(
+        one.group == 1 and abs(one.change + half) < max(HALF_SAMPLE_MARGIN * half, 3 * one.sigma)
+        for one in early
+    )
+    return next((one for one in early if is_half and one.assumption.name in of_inputs), None)
 
 
 def _assumption(one: Tolerance, units: Units) -> dict[str, Any]:

@@ -51,7 +51,10 @@ def log():
     ids=["process noise", "batch", "consider"],
 )
 def test_an_error_of_one_tolerance_moves_the_estimate_by_one_sigma(log, changes):
-    """The gains follow the estimate, which the audit neglects: a few percent, for a 5% prior."""
+    """A tenth of it is tried, since the whole can be 30 sigmas of a sensor, and not linear.
+
+    The gains follow the estimate, which the audit neglects: that is worth some percent.
+    """
     scenario = shaker({**changes, "estimator.parameters.mass": {"guess": 2.05, "sigma": 0.01}})
     result = estimate(log, scenario=scenario)
     found = by_name(result)
@@ -60,9 +63,9 @@ def test_an_error_of_one_tolerance_moves_the_estimate_by_one_sigma(log, changes)
         ("speedStart", "model.values.speedStart", lambda error: error),
         ("position.delay", "sensors.position.delay", lambda error: error),
     ]:
-        changed = scenario.changed({key: value(found[name]["tolerance"])})
+        changed = scenario.changed({key: value(found[name]["tolerance"] / 10)})
         moved = mass(estimate(log, scenario=changed, audit=False))["value"] - mass(result)["value"]
-        assert abs(moved) == pytest.approx(mass(result)["sigma"], rel=0.1), name
+        assert 10 * abs(moved) == pytest.approx(mass(result)["sigma"], rel=0.1), name
 
 
 def test_every_assumption_is_listed_once_and_the_tightest_is_named(log):
@@ -88,7 +91,6 @@ def test_every_assumption_is_listed_once_and_the_tightest_is_named(log):
         ({"plant.factors.stiffness": 1.003}, "stiffness.scale", 0.003),
         ({"plant.values.load": 1.003}, "load", 0.003),
         ({"plant.sensors.position.scale": [1, 1.01]}, "position[2].scale", 0.01),
-        ({"plant.actuators.force.delay": 0.003}, "force.delay", 0.003),
         ({"plant.values.speedStart": 0.02}, "speedStart", 0.02),
         # The filter loses track in these.
         ({"plant.factors.stiffness": [1, 1.3]}, "stiffness[2]", 1.5),
@@ -114,11 +116,16 @@ def test_a_suspect_overrules_the_tests_on_innovations():
     assert "NOT consistent" in result.headline
 
 
-def test_what_the_data_cannot_tell_apart_is_one_group():
-    result = run(shaker({"plant.factors.force": 1.005}), audit=True)
-    group = [entry["name"] for entry in result.summary["suspects"] if entry["group"] == 1]
-    assert group == ["force.scale", "position.scale"]
-    assert "cannot tell it from position.scale" in result.warnings[0]
+@pytest.mark.parametrize(
+    ("kind", "value", "change"), [("scale", 1.005, 0.005), ("delay", 0.003, 0.003)]
+)
+def test_what_the_data_cannot_tell_apart_is_one_group(kind, value, change):
+    """A linear system commutes with a factor and with a delay."""
+    result = run(shaker({f"plant.actuators.force.{kind}": value}), audit=True)
+    group = {entry["name"]: entry for entry in result.summary["suspects"] if entry["group"] == 1}
+    assert set(group) == {f"force.{kind}", f"position.{kind}"}
+    assert all(abs(entry["change"] - change) < 4 * entry["sigma"] for entry in group.values())
+    assert "cannot tell it from" in result.warnings[0]
 
 
 def test_two_faults_are_not_put_down_to_one():
@@ -149,13 +156,15 @@ def test_sound_runs_get_a_suspect_no_more_often_than_stated(monkeypatch):
 
 def test_a_smooth_input_that_is_held_gets_the_hint(tmp_path):
     sine = [{"type": "sine", "start": 0, "frequency": 0.2, "value": 2}]
-    fine = run(shaker({"manoeuvre.force": sine, "step": 0.005, "duration": 8})).log
+    fine = run(shaker({"manoeuvre.force": sine, "step": 0.005, "duration": 6})).log
     thinned = {name: column[::20] for name, column in fine.items()}
     result = estimate(thinned, scenario=shaker())
     assert dict(leaves(tomllib.loads("\n".join(result.remedy)))) == {
         "log.interpolation.force": "linear"
     }
-    assert estimate(thinned, scenario=with_remedy(result, tmp_path)).summary["audit"]["made"]
+    assert result.summary["suspects"][0]["name"] == "force.delay"
+    mended = estimate(thinned, scenario=with_remedy(result, tmp_path)).summary
+    assert mended["audit"]["made"] and mended["consistent"]
 
 
 def test_differences_agree_with_exact_derivatives(log, monkeypatch):
