@@ -110,8 +110,8 @@ def _blame(result: Result, findings: Findings, units: Units, *, is_unheld: bool)
     if is_unheld:
         held = name.removesuffix(".delay")
         words += (
-            " That is about half a sample: the input probably runs smoothly between its samples, and is "
-            "not held."
+            " That is about half a sample: the input probably runs smoothly between its samples, "
+            "and is not held."
         )
         result.remedy = [
             "# Add to the scenario:",

@@ -42,19 +42,17 @@ def log():
 
 
 @pytest.mark.parametrize(
-    "changes",
+    ("changes", "part"),
     [
-        {"estimator.states.v": {"noise": 0.003}},
-        {"estimator.name": "batch", "estimator.states.x": {"sigma": 0.01}},
-        {"estimator.parameters.damping": {"sigma": 0.01, "consider": True}},
+        # Here the start's whole tolerance is 30 sigmas of a sensor, and not linear.
+        ({"estimator.states.v": {"noise": 0.003}}, 0.1),
+        ({"estimator.name": "batch", "estimator.states.x": {"sigma": 0.01}}, 1),
+        ({"estimator.parameters.damping": {"sigma": 0.01, "consider": True}}, 1),
     ],
     ids=["process noise", "batch", "consider"],
 )
-def test_an_error_of_one_tolerance_moves_the_estimate_by_one_sigma(log, changes):
-    """A tenth of it is tried, since the whole can be 30 sigmas of a sensor, and not linear.
-
-    The gains follow the estimate, which the audit neglects: that is worth some percent.
-    """
+def test_an_error_of_one_tolerance_moves_the_estimate_by_one_sigma(log, changes, part):
+    """The gains follow the estimate, which the audit neglects: that is worth some percent."""
     scenario = shaker({**changes, "estimator.parameters.mass": {"guess": 2.05, "sigma": 0.01}})
     result = estimate(log, scenario=scenario)
     found = by_name(result)
@@ -63,9 +61,9 @@ def test_an_error_of_one_tolerance_moves_the_estimate_by_one_sigma(log, changes)
         ("speedStart", "model.values.speedStart", lambda error: error),
         ("position.delay", "sensors.position.delay", lambda error: error),
     ]:
-        changed = scenario.changed({key: value(found[name]["tolerance"] / 10)})
+        changed = scenario.changed({key: value(found[name]["tolerance"] * part)})
         moved = mass(estimate(log, scenario=changed, audit=False))["value"] - mass(result)["value"]
-        assert 10 * abs(moved) == pytest.approx(mass(result)["sigma"], rel=0.1), name
+        assert abs(moved) / part == pytest.approx(mass(result)["sigma"], rel=0.1), name
 
 
 def test_every_assumption_is_listed_once_and_the_tightest_is_named(log):
