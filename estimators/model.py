@@ -18,6 +18,8 @@ class Model(Protocol):
     x are the n states, u the known inputs, p the k quantities to estimate and y the m outputs.
     Returned arrays belong to the caller. A model whose start values depend on p also has
     `start_state(parameters)`, which returns them and their derivatives by p, shape (n, k).
+    One with state events has `event_transition()`, which returns d x / d[x, p, u] over the last
+    step if that passed one, and else None.
     """
 
     @property

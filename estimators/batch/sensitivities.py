@@ -18,7 +18,9 @@ from estimators.model import Array, Mask, Model
 from estimators.problem import Problem
 from estimators.quaternions import normalised, product
 
-_DESIGN = Design(name="batch", parameters="joint", multiplicative=True, second_order=False)
+_DESIGN = Design(
+    name="batch", parameters="joint", multiplicative=True, second_order=False, resolves_modes=True
+)
 _NOTHING = Estimate(np.empty(0), np.empty(0))
 
 

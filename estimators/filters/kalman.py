@@ -46,6 +46,7 @@ class Design:
     multiplicative: bool
     unscented: bool = False
     second_order: bool = True
+    resolves_modes: bool = False
 
 
 class KalmanFilter:
@@ -62,7 +63,12 @@ class KalmanFilter:
         propagator: Propagator = (
             UnscentedPropagator(system, self._error_state)
             if design.unscented
-            else LinearisedPropagator(system, self._error_state, second_order=design.second_order)
+            else LinearisedPropagator(
+                system,
+                self._error_state,
+                second_order=design.second_order,
+                resolves_modes=design.resolves_modes,
+            )
         )
         is_timed = system.late or system.actuators.is_timed
         self._delays = (

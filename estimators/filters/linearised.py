@@ -6,7 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.filters.discretisation import Discretiser, count_substeps, longest_step
+from estimators.filters.discretisation import (
+    Discretiser,
+    count_substeps,
+    longest_step,
+    resolving_step,
+)
 from estimators.filters.error_state import ErrorState
 from estimators.filters.second_order import SecondOrderTerms
 from estimators.filters.sensors import Prediction
@@ -29,15 +34,20 @@ class LinearisedPropagator:
     """Needs one Jacobian a step: the one at a step's end also starts the next step.
 
     With `second_order`, what the linearisation leaves out is measured and added as noise.
+    With `resolves_modes`, substeps follow the fastest mode too, and not only the typical one.
     """
 
-    def __init__(self, system: System, error_state: ErrorState, *, second_order: bool) -> None:
+    def __init__(
+        self, system: System, error_state: ErrorState, *, second_order: bool, resolves_modes: bool
+    ) -> None:
+        self._resolves_modes = resolves_modes
         self._second_order = SecondOrderTerms(system, error_state) if second_order else None
         self._system, self._error_state = system, error_state
         self._states = system.states.stop - system.states.start
         self._discretiser = Discretiser(self._states)
         self._probe_discretiser = Discretiser(self._states)
         self._jacobian: Array | None = None
+        self._earlier: tuple[Array, float] | None = None  # the last chord's slope, and its length
         self._longest = system.problem.max_step or math.inf
         self._shortest_seen = math.inf
         self._steps, self._period, self._is_new_step = 0, math.nan, False
@@ -47,7 +57,7 @@ class LinearisedPropagator:
 
     def relinearise(self) -> None:
         """Linearise afresh, because the inputs changed or the estimate moved far."""
-        self._jacobian = None
+        self._jacobian = self._earlier = None
         self._model_is_here = False
         if self._second_order is not None:
             # A new input can wake a parameter that is still wide, and the very next update would
@@ -80,7 +90,9 @@ class LinearisedPropagator:
             changes = self._error_state.lift(point, error.columns)
             point = system.advance(duration)
             end = system.state_jacobian()
-            transition = self._discretiser.transition(start, end, duration)
+            transition = self._discretiser.transition(*self._chord(start, end, duration), duration)
+            if (across_event := system.event_transition()) is not None:
+                transition = across_event
             states = self._carried(transition, changes, error)
             biases = changes[system.biases] * decay[:, None]
             changes = np.concatenate((changes[system.parameters], states, biases))
@@ -104,6 +116,21 @@ class LinearisedPropagator:
         if error.passive and (further := derivatives.shape[1] - own):
             carried[:, :further] += derivatives[:, own:]
         return carried
+
+    def _chord(self, start: Array, end: Array, duration: float) -> tuple[Array, Array]:
+        """Return a substep's Jacobians, shifted so that their chord has the right mean.
+
+        The parabola through the last three Jacobians gains an order at no cost. A filter's
+        corrections would bend it too, so only a pass along one smooth motion uses it.
+        """
+        if not self._resolves_modes or self._system.has_process_noise:
+            return start, end
+        earlier, slope = self._earlier, (end - start) / duration
+        self._earlier = slope, duration
+        if earlier is None:
+            return start, end
+        sag = (earlier[0] - slope) * (duration**2 / (6 * (duration + earlier[1])))
+        return start + sag, end + sag
 
     def _add_neglected(
         self, probe: _Probe, dynamics: Array, point: Array, error: CovarianceFactor
@@ -149,7 +176,10 @@ class LinearisedPropagator:
         if is_power_of_two and self._system.problem.max_step is None:
             if not np.isfinite(jacobian).all():
                 raise DivergenceError("the model's Jacobian is not finite")
-            self._longest = longest_step(jacobian[:, : self._states], self._shortest_seen)
+            dynamics = jacobian[:, : self._states]
+            self._longest = longest_step(dynamics, self._shortest_seen)
+            if self._resolves_modes:
+                self._longest = min(self._longest, resolving_step(dynamics, self._shortest_seen))
         return count_substeps(duration, self._longest)
 
     def _with_process_noise(self, drift: Array, duration: float) -> Array:

@@ -1,7 +1,7 @@
 """A model joined with a problem: one vector of parameters, states and sensor biases."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,7 @@ class System:
         self.quaternion = self.places(problem.attitude.states) if problem.attitude else None
         self._walks = np.zeros(self.size)
         self._walks[self.parameters] = [parameter.random_walk for parameter in problem.parameters]
+        self._event_transition = getattr(model, "event_transition", lambda: None)
         self._drift_duration = math.nan
         self._time_matters: bool | None = None
 
@@ -152,11 +153,22 @@ class System:
 
     def state_jacobian(self) -> Array:
         """Return [df/dx, df/dp] for all of the problem's parameters."""
-        return self._widened(self.model.state_jacobian(), slice(0, len(self._start)))
+        rows = slice(0, len(self._start))
+        return self._widened(self.model.state_jacobian(), lambda: self.model.input_jacobian()[rows])
 
     def output_jacobian(self) -> Array:
         """Return [dh/dx, dh/dp] for all of the problem's parameters."""
-        return self._widened(self.model.output_jacobian(), slice(len(self._start), None))
+        rows = slice(len(self._start), None)
+        return self._widened(
+            self.model.output_jacobian(), lambda: self.model.input_jacobian()[rows]
+        )
+
+    def event_transition(self) -> Array | None:
+        """Return [dx'/dx, dx'/dp] over the last `advance` if it passed a state event."""
+        if (whole := self._event_transition()) is None:
+            return None
+        own, by_inputs = np.hsplit(whole, [len(self._start) + len(self._leaders)])
+        return self._widened(own, lambda: by_inputs)
 
     def output_rates(self, jacobian: Array) -> Array:
         """Return dy/dt, given the outputs' Jacobian."""
@@ -176,14 +188,14 @@ class System:
             np.where(np.isclose(later, now, rtol=1e-14, atol=0), 0, later - now) / lag
         )
 
-    def _widened(self, jacobian: Array, rows: slice) -> Array:
+    def _widened(self, jacobian: Array, by_inputs: Callable[[], Array]) -> Array:
         if self._are_own:
             return jacobian
         count, further = len(self._start), len(self._start) + len(self._leaders)
         by_parameters = self._by_parameters(jacobian[:, count:further])
         if self.actuators.is_uncertain and self._inputs.any():
             of_inputs = self.actuators.derivatives(self._inputs, self._point[self.parameters])
-            by_parameters += self.model.input_jacobian()[rows].dot(of_inputs)
+            by_parameters += by_inputs().dot(of_inputs)
         return np.concatenate((jacobian[:, :count], by_parameters, jacobian[:, further:]), axis=1)
 
     def _by_parameters(self, by_model: Array) -> Array:

@@ -61,7 +61,7 @@ class Stepper(ABC):
         self.fmu = fmu
         self.time = 0.0
         self.has_events = False
-        self.has_met_state_event = False
+        self.state_events = 0
         self.may_go_back = False  # whether `jump` should be able to undo the last step
         self.notes: list[str] = []
         self._tolerance = tolerance

@@ -109,7 +109,7 @@ class ModelExchangeStepper(Stepper):
         else:
             self.time, found_root = self._integrator.advance(self.time, target)
         self._equations.set_time(self.time)
-        self.has_met_state_event |= found_root
+        self.state_events += found_root
         wants_event = False
         if self.fmu.xml.modelExchange.needsCompletedIntegratorStep:
             wants_event, self._has_ended = self.instance.fmpy_call("completedIntegratorStep", False)

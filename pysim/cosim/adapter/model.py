@@ -16,6 +16,7 @@ from fmus.steppers import Stepper, open_stepper
 from fmus.values import Values
 from pysim.cosim.adapter import suitability
 from pysim.cosim.adapter.differences import Differences
+from pysim.cosim.adapter.events import EventSteps
 from pysim.cosim.adapter.jacobians import Jacobians
 from pysim.cosim.adapter.layout import Layout, listed
 from pysim.cosim.adapter.point import OperatingPoint
@@ -48,7 +49,7 @@ class FmuModel:
         self.input_names, self.output_names = layout.inputs, layout.outputs
         self._n, self._k = len(self.state_names), len(self.parameter_names)
         self._sizes = (self._n, self._k, len(self.input_names))
-        self._was_linearised = False
+        self._event_step: tuple[float, float, Array] | None = None
         opened = ExitStack()
         self._close = weakref.finalize(self, opened.close)
 
@@ -65,6 +66,7 @@ class FmuModel:
         self._start = self._point.knowns.copy()
         suitability.require_sound_start(self._point)
         self._jacobians = Jacobians(self._point, Differences(self._point, open_point))
+        self._events = EventSteps(self._point, open_point)
         typical = self._point.typical[self._n : self._n + self._k]
         self._start_state = StartState(layout, typical, open_instance)
 
@@ -83,11 +85,11 @@ class FmuModel:
         """Sentences for the result, about every fallback that this FMU has needed so far."""
         stepper = self._point.stepper
         notes = [*self._jacobians.notes, *stepper.notes, *self._point.notes]
-        if stepper.has_met_state_event and self._was_linearised:
+        if (time := self._events.failed_at) is not None:
             notes.append(
-                f"{self.fmu.path.name}: it passed through state events, which no Jacobian shows. "
-                "If states or derivatives jump there, a linearising filter's sigmas are too "
-                "small; 'ukf' takes the jumps into account."
+                f"{self.fmu.path.name}: its step from t = {time:g} s passed a state event and "
+                "could not be repeated, perhaps because the model remembers earlier events. If "
+                "states or derivatives jump there, the sigmas are too small."
             )
         return tuple(notes)
 
@@ -125,7 +127,15 @@ class FmuModel:
         if not duration >= 0.0:
             raise ValueError(f"a step cannot last {duration} s")
         self._jacobians.forget()
-        return self._point.step(duration)
+        point = self._point
+        events, step = point.stepper.state_events, (point.time, duration, point.knowns.copy())
+        state = point.step(duration)
+        self._event_step = step if point.stepper.state_events > events else None
+        return state
+
+    def event_transition(self) -> Array | None:
+        """Return d x / d[x, p, u] over the last step if it passed a state event, else None."""
+        return None if self._event_step is None else self._events.transition(*self._event_step)
 
     def derivatives(self) -> Array:
         """Return f, shape (n,)."""
@@ -137,7 +147,6 @@ class FmuModel:
 
     def state_jacobian(self) -> Array:
         """Return [df/dx, df/dp], shape (n, n + k)."""
-        self._was_linearised = True
         return self._state_block()
 
     def output_jacobian(self) -> Array:

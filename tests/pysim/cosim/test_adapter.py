@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from estimators import Problem, Sensor, create_estimator
 from fmus.export import export_fmu
 from fmus.instance import Instance
 from postcapture.errors import PostcaptureError
@@ -105,9 +106,36 @@ def test_a_step_over_events_can_be_repeated(faults, tool):
     assert ends[0][-1] == 3
     assert_allclose(ends[1:], [ends[0]] * 2, atol=1e-7)
     assert any("restarted" in note for note in model.notes) == (tool == "OpenModelica")
-    assert not any("state events" in note for note in model.notes)
-    model.state_jacobian()
-    assert "state events, which no Jacobian shows" in model.notes[-1]
+
+
+@pytest.mark.parametrize("duration", [0.6, 0.50001])  # the second ends just after the bounce
+def test_a_step_over_a_bounce_has_the_transition_of_the_closed_form(duration):
+    def end(height, speed, gravity):
+        impact = np.sqrt(speed**2 - 2 * gravity * height)
+        rest = duration + (speed + impact) / gravity
+        return np.array([impact / 2 * rest + gravity * rest**2 / 2, impact / 2 + gravity * rest])
+
+    start = np.array([1.0, 0.0, -8.0])
+    expected = np.array([end(*(start + 1e-30j * axis)).imag / 1e-30 for axis in np.eye(3)]).T
+    model = spring_model(spring("events"), parameters=(), values=BALL)
+    model.set_point(0.0, np.array([1.0, 0.0, 0.0]), -8 * ONE, NONE)
+    model.step(duration)
+    # Steps of 1e-4, perhaps one-sided, on an integration that is good to about 1e-7.
+    assert_allclose(model.event_transition()[:2, [0, 1, 3]], expected, atol=5e-3)
+    model.step(0.01)
+    assert model.event_transition() is None
+
+
+def test_a_filters_covariance_follows_a_bounce():
+    """Unmeasured, the sigma of the speed is that of the height times d speed / d height."""
+    model = spring_model(spring("events"), parameters=(), outputs="x", values=BALL)
+    sensors = [Sensor(name="ruler", outputs=["x"], sigma=1)]
+    problem = Problem(sensors=sensors, state_values={"x": 1}, state_sigmas={"x": 1e-3})
+    estimator = create_estimator("ekf", model, problem)
+    for time in (0.0, 0.3, 0.6):
+        _, sigmas = estimator.step(time, [-8], [np.nan])
+    # The speed is 1.5 sqrt(2 g h) - g t after the bounce.
+    assert sigmas[estimator.names.index("v")] == pytest.approx(1.5 * 2 * 1e-3, rel=2e-3)
 
 
 def test_a_correction_across_an_event_surface_triggers_the_event():
