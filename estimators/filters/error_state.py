@@ -97,6 +97,9 @@ class MultiplicativeErrorState(ErrorState):
 
     def lift(self, point: Array, errors: Array) -> Array:
         change = np.dot(tangent_basis(point[self._quaternion] / 2), errors[-3:])
+        if isinstance(self._quaternion, slice):
+            first = self._quaternion.start
+            return np.concatenate((errors[:first], change, errors[first:-3]))
         return np.concatenate((errors[:-3], change)).take(self._order, axis=0)
 
     def project(self, point: Array, changes: Array) -> Array:

@@ -37,15 +37,11 @@ class System:
         self.parameters = slice(0, len(parameter_names))
         self.states = slice(self.parameters.stop, self.size - len(bias_names))
         self.biases = slice(self.states.stop, self.size)
-        followers = [
-            (index, ratio)
-            for index, parameter in enumerate(problem.parameters)
-            for ratio in problem.sets(parameter).values()
-        ]
-        # For each of the model's parameters, the problem's that it follows and its ratio to that.
-        self._leaders = np.array([index for index, _ in followers], int)
-        self._ratios = np.array([ratio for _, ratio in followers], float)
-        self._firsts = np.flatnonzero(np.diff(self._leaders, prepend=-1))
+        ratios = [problem.sets(parameter) for parameter in problem.parameters]
+        # The model's parameters as a linear map of the problem's.
+        self._to_model = np.array(
+            [[own.get(name, 0.0) for own in ratios] for name in model.parameter_names]
+        ).reshape(len(model.parameter_names), len(ratios))
         self.actuators = Actuators(problem, model.input_names)
         self._are_own = tuple(parameter_names) == problem.model_parameters
         self._lay_out_predictions()
@@ -95,7 +91,7 @@ class System:
             self.sensed[sensor.name] = rows
 
     def _model_parameters(self, point: Array) -> Array:
-        return np.asarray(point[self._leaders] * self._ratios)
+        return np.asarray(self._to_model.dot(point[self.parameters]))
 
     @cached_property
     def _aliases(self) -> dict[str, int]:
@@ -125,15 +121,15 @@ class System:
         """
         count, start = len(self._start), self._start
         parameters = self._prior if parameters is None else parameters
-        following = np.zeros((count, len(self._leaders)))
-        if self._leaders.size and (start_state := getattr(self.model, "start_state", None)):
+        following = np.zeros((count, len(self._to_model)))
+        if self._to_model.size and (start_state := getattr(self.model, "start_state", None)):
             start, following = start_state(self._model_parameters(parameters))
         guesses = self._by_state(np.full(count, np.nan), "state_values")
         start = np.where(np.isnan(guesses), start, guesses)
         point = np.concatenate((parameters, start, np.zeros_like(self._bias_sigmas)))
         sigmas = self.problem.sigmas_at(parameters)
         factor = np.diag(np.concatenate((sigmas, self._state_sigmas, self._bias_sigmas)))
-        following = self._by_parameters(following * np.isnan(guesses)[:, None])
+        following = (following * np.isnan(guesses)[:, None]).dot(self._to_model)
         factor[self.states, self.parameters] = following * sigmas
         return point, factor
 
@@ -167,7 +163,7 @@ class System:
         """Return [dx'/dx, dx'/dp] over the last `advance` if it passed a state event."""
         if (whole := self._event_transition()) is None:
             return None
-        own, by_inputs = np.hsplit(whole, [len(self._start) + len(self._leaders)])
+        own, by_inputs = np.hsplit(whole, [len(self._start) + len(self._to_model)])
         return self._widened(own, lambda: by_inputs)
 
     def output_rates(self, jacobian: Array) -> Array:
@@ -191,20 +187,12 @@ class System:
     def _widened(self, jacobian: Array, by_inputs: Callable[[], Array]) -> Array:
         if self._are_own:
             return jacobian
-        count, further = len(self._start), len(self._start) + len(self._leaders)
-        by_parameters = self._by_parameters(jacobian[:, count:further])
+        count, further = len(self._start), len(self._start) + len(self._to_model)
+        by_parameters = jacobian[:, count:further].dot(self._to_model)
         if self.actuators.is_uncertain and self._inputs.any():
             of_inputs = self.actuators.derivatives(self._inputs, self._point[self.parameters])
             by_parameters += by_inputs().dot(of_inputs)
         return np.concatenate((jacobian[:, :count], by_parameters, jacobian[:, further:]), axis=1)
-
-    def _by_parameters(self, by_model: Array) -> Array:
-        """Turn derivatives by the model's parameters into those by the problem's."""
-        derivatives = np.zeros((len(by_model), self.parameters.stop))
-        if self._leaders.size:
-            sums = np.add.reduceat(by_model * self._ratios, self._firsts, axis=1)
-            derivatives[:, self._leaders[self._firsts]] = sums
-        return derivatives
 
     def noise_gain(self, input_jacobian: Array | None) -> Array:
         """Return G, through which unit white noise drives the states' derivatives."""
