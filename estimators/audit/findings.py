@@ -91,7 +91,7 @@ def audit(
     # Where the noise was fitted, chi-square is right whatever the model.
     is_linear = all(sensor.has_sigma for sensor in problem.sensors) and evidence.is_whole
     is_linear = is_linear and scores.until == reached and scores.misfit <= 1 and second is None
-    trials = _Trials(open_model, problem, history.estimator, records, candidates, progress)
+    trials = _Trials(open_model, problem, history, records, candidates, progress)
     whole = Scores(evidence.stretches[-1], candidates, mixture)
     if not is_linear or (
         is_large and (scores.near(ranking[0]) & ~whole.duplicates(ranking[0])).any()
@@ -102,7 +102,8 @@ def audit(
         held = at_first_guess(model, history, records, lambda _: trials.report(0.0))
         other = clearest(held.stretches, candidates, mixture)
         trials.go_through(other, whole)
-        scores = other if trials.fits else scores
+        if trials.fits or (other.ranking() and other.clarity > scores.clarity):
+            scores, second = other, other.second(other.ranking()[0])
     # Tests on innovations that saw no misfit before cannot show that it is gone.
     is_mended = bool(trials.fits) and bool(has_misfit or is_large or second is None)
     findings.explains, findings.until = is_linear or is_mended, scores.until
@@ -118,7 +119,7 @@ class _Trials:
 
     open_model: OpenModel
     problem: Problem
-    estimator: str
+    history: History
     records: Sequence[Rows]
     candidates: list[Assumption]
     progress: Callable[[float], None]
@@ -128,7 +129,7 @@ class _Trials:
     def go_through(self, scores: Scores, whole: Scores) -> None:
         """Try the best candidates until one fits, and then those that come near it."""
         ranking = scores.ranking()
-        most = len(self.tried) + _MOST_REFITS.get(self.estimator, _USUAL_REFITS)
+        most = len(self.tried) + _MOST_REFITS.get(self.history.estimator, _USUAL_REFITS)
         for place in ranking:
             if len(self.tried) == most:
                 break
@@ -136,7 +137,7 @@ class _Trials:
             if is_beaten or whole.duplicates(place)[self.tried].any():
                 continue
             linear = float(scores.changes[place]), float(scores.sigmas[place])
-            where = self.open_model, self.problem, self.estimator, self.records
+            where = self.open_model, self.problem, self.history, self.records
             if fit := refit(*where, self.candidates[place], linear, self.report):
                 self.fits[place] = fit
             self.tried.append(place)

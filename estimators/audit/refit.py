@@ -19,6 +19,7 @@ from postcapture.errors import PostcaptureError
 
 OpenModel = Callable[[Problem], AbstractContextManager[Model]]
 
+_FEWEST_USED = 0.8  # of the samples that the estimate itself had; a choice
 _REJECTION = 30.0  # the chi-square of a sample at a gate's usual limit
 
 
@@ -40,7 +41,7 @@ def prior_for(one: Assumption, change: float, sigma: float) -> tuple[float, floa
 def refit(
     open_model: OpenModel,
     problem: Problem,
-    estimator: str,
+    original: History,
     records: Sequence[Rows],
     one: Assumption,
     linear: tuple[float, float],
@@ -51,10 +52,12 @@ def refit(
     try:
         problem = freed(replace(problem, parameters=free), one, *prior_for(one, *linear))
         with open_model(problem) as model:
-            history = _estimated(estimator, model, problem, records, progress)
+            history = _estimated(original.estimator, model, problem, records, progress)
     except PostcaptureError:
         return None
-    if objections(history) or history.coloured:
+    # A long delay leaves the first samples unused, and so cannot be contradicted by them.
+    now, before = (np.isfinite(one.innovations).sum() for one in (history, original))
+    if objections(history) or history.coloured or now < _FEWEST_USED * before:
         return None
     deviance = np.nansum(history.nis) + _REJECTION * history.rejected.any(axis=1).sum()
     deviance += 2 * np.nansum(np.log(history.innovation_sigmas))

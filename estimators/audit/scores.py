@@ -62,10 +62,12 @@ class Scores:
         if not significant.size:
             return []
         # A candidate just short of the limit is still as good as a leader just past it.
-        is_listed = self.rivals(int(significant[np.argmax(self.gains[significant])]))
+        is_listed = self.rivals(int(significant[np.argmax(self.gains[significant])]), strictly=True)
         is_listed[significant] = True
         handicaps = np.array([one.handicap for one in self._candidates])
+        # A wrong sign or unit is common in an instrument, but not in a model's constant.
         is_drastic = (self._values != 0) & (np.abs(self.changes) > np.abs(self._values))
+        is_drastic &= [one.kind == "constant" for one in self._candidates]
         scale = max(self.misfit, 1) * float(self._inflation[np.argmax(self.gains)])
         merits = self.gains / scale - handicaps - 2 * UNUSUAL * is_drastic
         return [place for place in np.argsort(-merits, kind="stable").tolist() if is_listed[place]]

@@ -7,6 +7,7 @@ from pysim.cli.reporting import (
     SCENARIO_HELP,
     add_audit_option,
     add_run_options,
+    audit_bar,
     conclude,
     progress_bar,
 )
@@ -44,7 +45,10 @@ def run(arguments: argparse.Namespace) -> int:
     from pysim.kinds import running
     from pysim.logs import log_name
 
-    with progress_bar(log_name([file for files in logs for file in files], short=True)) as progress:
+    with (
+        progress_bar(log_name([file for files in logs for file in files], short=True)) as progress,
+        audit_bar() as audit_progress,
+    ):
         result = running.estimate(
             experiments=logs,
             scenario=arguments.scenario,
@@ -54,5 +58,6 @@ def run(arguments: argparse.Namespace) -> int:
             audit=arguments.audit,
             overwrite=arguments.overwrite,
             progress=progress,
+            audit_progress=audit_progress,
         )
     return conclude(result)

@@ -69,6 +69,22 @@ def progress_bar(label: str, *, lines: int = 4) -> Iterator["Progress"]:
         yield show
 
 
+@contextmanager
+def audit_bar() -> Iterator["Progress"]:
+    """A second bar, whose wait begins only when an audit does."""
+    show: Progress | None = None
+    with ExitStack() as cleanup:
+
+        def report(fraction: float) -> None:
+            nonlocal show
+            if show is None:
+                show = cleanup.enter_context(progress_bar("audit"))
+            else:
+                show(fraction)
+
+        yield report
+
+
 def conclude(result: "Result") -> int:
     """Print the result and return the exit status, which is 0 unless it is partial."""
     from pysim.results.partial import INTERRUPTED

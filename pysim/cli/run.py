@@ -6,6 +6,7 @@ from pysim.cli.reporting import (
     SCENARIO_HELP,
     add_audit_option,
     add_run_options,
+    audit_bar,
     conclude,
     progress_bar,
 )
@@ -23,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from pysim.kinds import running
 
-    with progress_bar(arguments.scenario) as progress:
+    with progress_bar(arguments.scenario) as progress, audit_bar() as audit_progress:
         result = running.run(
             arguments.scenario,
             out=arguments.out,
@@ -33,5 +34,6 @@ def run(arguments: argparse.Namespace) -> int:
             audit=arguments.audit,
             overwrite=arguments.overwrite,
             progress=progress,
+            audit_progress=audit_progress,
         )
     return conclude(result)

@@ -40,6 +40,7 @@ def run(
     audit: bool | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    audit_progress: Progress | None = None,
 ) -> Result:
     """Simulate a scenario: a built-in name, a TOML file or a loaded scenario.
 
@@ -47,11 +48,12 @@ def run(
     saved there. `progress` is called with the finished fraction. After Ctrl-C or a model's
     failure in mid-run, the result holds what was computed, and `partial` says why. `audit` adds the
     `assumptions` and `suspects` of an estimation; it is off here by default, and on in `estimate`.
+    It runs after `progress` has reached 1, and reports to `audit_progress`.
     """
     chosen = with_options(scenario, seed=seed, estimator=estimator, backend=backend)
     chosen.check_simulated()
-    options = _audit_option(chosen, audit, default=False)
     with computing(progress, out, overwrite=overwrite) as report:
+        options = _audit_option(chosen, bool(audit), report, audit_progress)
         actual, drawn = dispersed(chosen, chosen.seed)
         with _naming(chosen):
             result = kind_module(chosen.kind).simulate(
@@ -72,6 +74,7 @@ def estimate(
     audit: bool | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    audit_progress: Progress | None = None,
 ) -> Result:
     """Run a scenario's estimator on a recorded log, with no plant and no truth.
 
@@ -96,22 +99,30 @@ def estimate(
             raise ScenarioError(
                 f"{chosen.origin}: a scenario of kind '{chosen.kind}' takes only one experiment"
             )
-    options = _audit_option(chosen, audit, default=True)
     with computing(progress, out, overwrite=overwrite) as report:
+        options = _audit_option(chosen, audit, report, audit_progress)
         record = log_record(*logs)  # first, so that a missing file is named before a model is built
         result = from_log(chosen, logs if logs[1:] else logs[0], progress=report, **options)
         title = f"{len(logs)} experiments" if logs[1:] else log_name(logs[0], short=True)
         return finished(result, chosen, record, title=title, out=out, overwrite=overwrite)
 
 
-def _audit_option(scenario: Scenario, audit: bool | None, *, default: bool) -> dict[str, bool]:
-    if scenario.kind == "estimation":
-        return {"audit": default if audit is None else audit}
-    if audit:
+def _audit_option(
+    scenario: Scenario, audit: bool | None, report: Progress, shown: Progress | None
+) -> dict[str, Progress]:
+    """Return what makes a kind audit its result. With `audit` None, it does so if it can."""
+
+    def progress(done: float) -> None:
+        if shown is not None:
+            shown(done)
+        report(1.0)  # which delivers Ctrl-C
+
+    if audit and scenario.kind != "estimation":
         raise ScenarioError(
             f"{scenario.origin}: a scenario of kind '{scenario.kind}' cannot be audited"
         )
-    return {}
+    is_wanted = scenario.kind == "estimation" if audit is None else audit
+    return {"audit": progress} if is_wanted else {}
 
 
 def log_record(*logs: LogLike) -> dict[str, Any]:

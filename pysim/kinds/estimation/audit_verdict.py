@@ -222,7 +222,11 @@ def _tables(summary: Mapping[str, Any]) -> Iterator[Table]:
             caption="What each would change by if it alone were freed. The data cannot tell apart "
             "those of one group. Later groups often only mimic the first.",
         )
-    acting = [one for one in summary["assumptions"] if one["affects"]]
+    distinct: dict[tuple[str, float], Mapping[str, Any]] = {}
+    for one in (one for one in summary["assumptions"] if one["affects"]):
+        # A start value and the parameter that sets it would fill two rows.
+        distinct.setdefault((f"{one['tolerance']:.8g}", one["value"]), one)
+    acting = list(distinct.values())
     for title, chosen in (
         ("Tightest assumptions", [one for one in acting if one["value"]]),
         ("Assumed to be zero", [one for one in acting if not one["value"]]),
@@ -235,7 +239,7 @@ def _tables(summary: Mapping[str, Any]) -> Iterator[Table]:
         ]
         if rows:
             relative = ["relative"] if chosen[0]["value"] else []
-            rest = f" The summary has all {len(chosen)}." if chosen[SHOWN:] else ""
+            rest = " The summary has all the others." if chosen[SHOWN:] else ""
             yield Table(
                 title,
                 ["assumption", "assumed", "tolerance", "unit", *relative, "moves"],

@@ -88,7 +88,7 @@ class AuditModels:
             own = setup.fmu.variables.get(name)
             is_compiled_in = own is None or own.variability == "constant"
             is_inner = "." in re.sub(r"\[.*?\]", "", name)
-            handicap = UNUSUAL * (is_compiled_in + is_inner)
+            handicap = UNUSUAL * (is_compiled_in + 2 * is_inner)
             if value is not None and np.isfinite(value):
                 found.append(Assumption(name, float(value), "constant", handicap))
         return sorted(found, key=lambda one: one.handicap)

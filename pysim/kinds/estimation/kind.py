@@ -6,7 +6,7 @@ from dataclasses import replace
 from postcapture.errors import PostcaptureError
 from pysim.cosim.blocks import Schedule
 from pysim.kinds.estimation.actuators import one_way_inputs
-from pysim.kinds.estimation.audit import Audit
+from pysim.kinds.estimation.audit import audited
 from pysim.kinds.estimation.cosimulation import Cosimulation
 from pysim.kinds.estimation.experiment import Experiment, resolve
 from pysim.kinds.estimation.fitting import as_batch, fit_records, fitted, with_fit
@@ -25,12 +25,10 @@ SIMULATION_SHARE = 0.1  # of the progress bar, when a fit follows
 
 
 def simulate(
-    scenario: EstimationScenario, *, seed: int, progress: Progress, audit: bool = False
+    scenario: EstimationScenario, *, seed: int, progress: Progress, audit: Progress | None = None
 ) -> Result:
     """Fly the manoeuvre on the plant, while the estimator follows its sensors."""
     experiment = resolve(scenario)
-    auditor = Audit(experiment, progress, is_wanted=audit)
-    progress = auditor.progress_before
     setup, plant, timeline = experiment.estimator, experiment.plant, experiment.timeline
     commands = timeline.commands
     with setup.open() as (estimator, model):
@@ -51,7 +49,7 @@ def simulate(
         if batch is None:
             history = estimator.history()
             result = cosimulation.result(recording, history, commands, model.notes if model else ())
-            return auditor.added_to(result, history, replays)
+            return audited(result, experiment, history, replays, audit)
         try:
             if isinstance(recording.error, KeyboardInterrupt):
                 raise recording.error
@@ -60,7 +58,8 @@ def simulate(
             return cosimulation.unfitted(recording, commands, error)
         recording = replace(recording, error=recording.error or fit.stop)
         result = cosimulation.result(recording, fit.history, commands, model.notes if model else ())
-        return auditor.added_to(with_fit(result, setup, fit, measurements), fit.history, replays)
+        result = with_fit(result, setup, fit, measurements)
+        return audited(result, experiment, fit.history, replays, audit)
 
 
 def resolve_on_log(scenario: EstimationScenario, log: LogLike) -> tuple[Experiment, Telemetry]:
@@ -88,7 +87,7 @@ def resolve_on_log(scenario: EstimationScenario, log: LogLike) -> tuple[Experime
 
 
 def estimate(
-    scenario: EstimationScenario, log: LogLike, *, progress: Progress, audit: bool = False
+    scenario: EstimationScenario, log: LogLike, *, progress: Progress, audit: Progress | None = None
 ) -> Result:
     """Run the estimator over a log of the known inputs and the measurements."""
     return estimate_experiments(scenario, [log], progress=progress, audit=audit)
@@ -99,7 +98,7 @@ def estimate_experiments(
     logs: Sequence[LogLike],
     *,
     progress: Progress,
-    audit: bool = False,
+    audit: Progress | None = None,
 ) -> Result:
     """The same for separate records, which share the parameters."""
     if logs[1:] and scenario.estimator.name != "batch":
@@ -109,8 +108,7 @@ def estimate_experiments(
         )
     experiments, records = zip(*(resolve_on_log(scenario, log) for log in logs), strict=True)
     _check_periods(records, scenario.step)
-    setup, auditor = experiments[0].estimator, Audit(experiments[0], progress, is_wanted=audit)
-    progress = auditor.progress_before
+    setup = experiments[0].estimator
     with setup.open() as (estimator, model):
         one_way = one_way_inputs(setup.fmu)
         replays = [replay_of(record, one_way, with_inputs=bool(model)) for record in records]
@@ -132,7 +130,7 @@ def estimate_experiments(
         result = with_fit(result, setup, fit, measurements)
     elif result.partial:
         result.partial += f" (after t = {history.time[-1]:g} s)"
-    return auditor.added_to(result, history, replays)
+    return audited(result, experiments[0], history, replays, audit)
 
 
 def _check_periods(records: Sequence[Telemetry], step: float | None) -> None:

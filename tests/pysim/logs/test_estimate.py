@@ -23,8 +23,11 @@ def test_the_manuals_mapping_gives_the_clean_logs_estimate(tmp_path, monkeypatch
     Path("mine.toml").write_text(example[1], encoding="utf-8")
     Path("clean.csv").write_text(CLEAN)
     Path("foreign.csv").write_text(FOREIGN.replace(",", ";").replace(".", ","), encoding="utf-16")
-    assert main(["estimate", "clean.csv", "--out", "a"]) == 0
-    assert main(["estimate", "foreign.csv", "--scenario", "mine.toml", "--out", "b"]) == 0
+    assert main(["estimate", "clean.csv", "--no-audit", "--out", "a"]) == 0
+    assert (
+        main(["estimate", "foreign.csv", "--scenario", "mine.toml", "--no-audit", "--out", "b"])
+        == 0
+    )
     clean, foreign = (json.loads(Path(out, "summary.json").read_text("utf-8")) for out in "ab")
     masses = [summary["parameters"]["targetMass"]["value"] for summary in (clean, foreign)]
     assert masses[0] != 7828

@@ -9,10 +9,12 @@ import pytest
 from scipy.stats import binom
 
 from estimators.audit import scores
-from postcapture import PostcaptureError, estimate, load_result, load_scenario, run
+from estimators.filters.kalman import KalmanFilter
+from postcapture import PostcaptureError, estimate, export_fmu, load_result, load_scenario, run
 from pysim.cli import main
 from pysim.kinds.estimation import audited_model
 from pysim.scenario.keys import leaves
+from tests.pysim.cosim.test_parameters import stripped
 
 SCENARIO = Path(__file__).parents[3] / "data" / "audit" / "scenario.toml"
 SPRING = {"plant.factors.stiffness": [1.003, 1]}
@@ -93,6 +95,7 @@ def test_every_assumption_is_listed_once_and_the_tightest_is_named(log):
         # The filter loses track in these.
         ({"plant.factors.stiffness": [1, 1.3]}, "stiffness[2]", 1.5),
         ({"plant.factors.force": 2}, "force.scale", 1),
+        ({"plant.sensors.position.scale": [-300, 1], "duration": 15}, "position[1].scale", -301),
         ({"plant.sensors.position.offset": [0.5, 0]}, "position[1].offset", 0.5),
     ],
 )
@@ -100,7 +103,7 @@ def test_a_fault_comes_first_with_its_size_and_the_toml_mends_it(fault, name, ch
     result = run(shaker(fault), audit=True)
     first = result.summary["suspects"][0]
     assert first["name"] == name and result.summary["audit"]["explains_misfit"]
-    assert abs(first["change"] - change) < 4 * first["sigma"] < change
+    assert abs(first["change"] - change) < 4 * first["sigma"] < abs(change)
     mended = estimate(result.log, scenario=with_remedy(result, tmp_path), audit=False)
     assert mended.summary["consistent"]
     assert abs(mass(mended)["value"] - 2.05) < 4 * mass(mended)["sigma"]
@@ -165,15 +168,16 @@ def test_a_smooth_input_that_is_held_gets_the_hint(tmp_path):
     assert mended["audit"]["made"] and mended["consistent"]
 
 
-def test_differences_agree_with_exact_derivatives(log, monkeypatch):
+def test_differences_on_a_foreign_fmu_agree_with_exact_derivatives(log, monkeypatch, tmp_path):
     exact = by_name(estimate(log, scenario=shaker()))
-    monkeypatch.setattr(audited_model, "_Exact", audited_model._Differenced)
-    monkeypatch.setattr(audited_model, "MOST_INSTANCES", 5)
-    result = estimate(log, scenario=shaker())
+    fmu = export_fmu("Shaker", source=SCENARIO.with_name("Shaker.mo"))
+    extras = b"providesJacobian|parameterDerivatives|localDerivatives|settableStates"
+    monkeypatch.setattr(audited_model, "MOST_INSTANCES", 4)
+    result = estimate(log, scenario=shaker({"model.source": str(stripped(fmu, tmp_path, extras))}))
     found = by_name(result)
     for name in ("stiffness[1]", "stiffness[2]", "speedStart"):
         assert found[name]["tolerance"] == pytest.approx(exact[name]["tolerance"], rel=0.02)
-    assert "load" not in found and "leaves out 1 of the FMU's parameters" in result.warnings[0]
+    assert "load" not in found and "leaves out 1 of the FMU" in result.warnings[-1]
 
 
 def test_without_parameters_the_outputs_are_what_moves(log):
@@ -195,10 +199,24 @@ def test_a_stop_in_the_audit_loses_nothing(log, error, tmp_path):
         if done > 0.5:
             raise error
 
-    result = estimate(log, scenario=shaker(), progress=progress, out=tmp_path)
+    result = estimate(log, scenario=shaker(), audit_progress=progress, out=tmp_path)
     assert mass(load_result(tmp_path)) == mass(estimate(log, scenario=shaker(), audit=False))
     assert not result.summary["audit"]["made"]
     assert (result.partial is not None) == (error is KeyboardInterrupt)
+
+
+def test_the_audit_follows_a_filter_that_failed(monkeypatch):
+    log, step = run(shaker(SPRING)).log, KalmanFilter.step
+
+    def failing(self, time, *row):
+        if type(self) is KalmanFilter and len(self.problem.parameters) == 1 and time > 15:
+            raise PostcaptureError("the model failed")
+        return step(self, time, *row)
+
+    monkeypatch.setattr(KalmanFilter, "step", failing)
+    result = estimate(log, scenario=shaker())
+    assert "the model failed" in result.partial and result.summary["audit"]["tested_until"] == 15
+    assert result.summary["suspects"][0]["name"] == "stiffness[1]"
 
 
 def test_the_commands_and_their_defaults(tmp_path, capsys):

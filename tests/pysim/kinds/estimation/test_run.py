@@ -48,7 +48,7 @@ def test_the_reference_run_follows_the_reference_motion_and_finds_the_mass(envis
 
 def test_estimating_from_the_runs_log_repeats_its_estimate(envisat):
     scenario = load_scenario("envisat").changed({"estimator.attitude.guess_on_logs": True})
-    again = estimate(envisat.folder / "log.csv", scenario=scenario)
+    again = estimate(envisat.folder / "log.csv", scenario=scenario, audit=False)
     for name in ("estimate.targetMass", "sigma.targetMass"):
         np.testing.assert_allclose(again[name], envisat[name], rtol=1e-9)
     np.testing.assert_allclose(again["estimate.q"], envisat["estimate.q"], atol=1e-9)
@@ -60,6 +60,11 @@ def test_the_reference_telemetry_gives_the_mass_without_any_truth(tmp_path):
     mass = result.summary["parameters"]["targetMass"]
     assert abs(mass["value"] - 7928) < 3 * mass["sigma"] < 12
     assert "truth" not in mass
+    # From differences in MuJoCo, for a batch fit: the filter's gains are some percent from that.
+    relative = {one["name"]: one["relative_tolerance"] for one in result.summary["assumptions"]}
+    springs = [relative[f"armStiffness[{joint}]"] for joint in (1, 7)]
+    assert springs == pytest.approx([2.1e-5, 5.8e-5], rel=0.1)
+    assert result.summary["suspects"] == []
     assert abs(result["estimate.q"][0] @ result["starTracker"][0]) == pytest.approx(1, abs=1e-12)
 
 
@@ -75,9 +80,11 @@ def test_a_log_in_other_names_units_and_order_gives_the_same_estimate(envisat, t
     columns = {"time": "t", "torque": [*"abc"], "starTracker": [*"sxyz"], "gyro": [*"pqr"]}
     layout = {"columns": columns, "units": {"gyro": "deg/s"}, "quaternion_order": "scalar-first"}
     mapped = estimate(
-        tmp_path / "theirs.csv", scenario=load_scenario("envisat").changed({"log": layout})
+        tmp_path / "theirs.csv",
+        scenario=load_scenario("envisat").changed({"log": layout}),
+        audit=False,
     )
-    expected = estimate(tmp_path / "plain.csv")
+    expected = estimate(tmp_path / "plain.csv", audit=False)
     np.testing.assert_allclose(
         mapped["estimate.targetMass"], expected["estimate.targetMass"], rtol=1e-9
     )
@@ -100,7 +107,9 @@ def test_a_log_that_does_not_fit_fails_a_check_and_says_what_to_look_at(envisat,
 def test_a_thinned_log_says_what_it_assumes_of_the_gyro(envisat, tmp_path):
     lines = (envisat.folder / "log.csv").read_text().splitlines()
     (tmp_path / "thin.csv").write_text("\n".join([lines[0], *lines[1:60:5], ""]))
-    assert any("every 0.5 s" in text for text in estimate(tmp_path / "thin.csv").warnings)
+    assert any(
+        "every 0.5 s" in text for text in estimate(tmp_path / "thin.csv", audit=False).warnings
+    )
 
 
 @pytest.mark.parametrize("name", ["gyro-mekf", "rts", "mekf"])
