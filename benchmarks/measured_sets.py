@@ -21,7 +21,9 @@ from postcapture import Result, Scenario
 def fit(folder: Path, log: Any, layout: dict[str, Any], out: Path | None) -> Result:
     """Fit a set's scenario to its training data."""
     scenario = postcapture.load_scenario(folder / "scenario.toml").changed({"log": layout})
-    return postcapture.estimate(log, scenario=scenario, estimator="batch", out=out, overwrite=True)
+    return postcapture.estimate(
+        log, scenario=scenario, estimator="batch", audit=False, out=out, overwrite=True
+    )
 
 
 def scenario_of(result: Result, changes: dict[str, Any]) -> Scenario:

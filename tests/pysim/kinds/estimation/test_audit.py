@@ -95,7 +95,7 @@ def test_every_assumption_is_listed_once_and_the_tightest_is_named(log):
         # The filter loses track in these.
         ({"plant.factors.stiffness": [1, 1.3]}, "stiffness[2]", 1.5),
         ({"plant.factors.force": 2}, "force.scale", 1),
-        ({"plant.sensors.position.scale": [-300, 1], "duration": 15}, "position[1].scale", -301),
+        ({"plant.sensors.position.scale": [1, -1], "duration": 15}, "position[2].scale", -2),
         ({"plant.sensors.position.offset": [0.5, 0]}, "position[1].offset", 0.5),
     ],
 )
@@ -107,6 +107,11 @@ def test_a_fault_comes_first_with_its_size_and_the_toml_mends_it(fault, name, ch
     mended = estimate(result.log, scenario=with_remedy(result, tmp_path), audit=False)
     assert mended.summary["consistent"]
     assert abs(mass(mended)["value"] - 2.05) < 4 * mass(mended)["sigma"]
+
+
+def test_a_delay_that_would_discard_the_data_explains_nothing():
+    result = run(shaker({"plant.sensors.position.scale": [-300, 1], "duration": 15}), audit=True)
+    assert result.summary["suspects"][0]["name"] == "position[1].scale"
 
 
 def test_a_suspect_overrules_the_tests_on_innovations():
