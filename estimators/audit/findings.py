@@ -17,7 +17,7 @@ from estimators.history import History
 from estimators.problem import Problem
 
 _MOST_SUSPECTS = 10
-_MOST_REFITS = {"batch": 2}  # each costs as much as the estimate itself
+_MOST_REFITS = {"batch": 1}  # each costs as much as the estimate itself
 _USUAL_REFITS = 4
 _LINEAR_GAIN = 200.0  # of chi-square; beyond it, an error of a few percent can change the ranking
 _SWEEP_SHARE = 0.8  # of the progress bar

@@ -118,7 +118,7 @@ def test_other_estimators_run_with_slow_sensors_and_repeat_from_the_log(name, tm
     scenario = load_scenario("envisat").changed(changes)
     result = run(scenario, estimator=name, out=tmp_path)
     assert np.flatnonzero(np.isfinite(result["starTracker[1]"])).tolist() == list(range(0, 41, 5))
-    again = estimate(tmp_path / "log.csv", scenario=scenario, estimator=name)
+    again = estimate(tmp_path / "log.csv", scenario=scenario, estimator=name, audit=False)
     np.testing.assert_allclose(again["estimate.q"], result["estimate.q"], atol=1e-9)
 
 
