@@ -2,6 +2,7 @@
 
     python benchmarks/innocube.py FOLDER [--estimator NAME]
 
+Each manoeuvre is fitted, and the longest one's fit is then simulated over each.
 FOLDER is a copy of github.com/kdjebko/lelar-in-orbit-data, or one manoeuvre in it. The data are
 those of K. Djebko, T. Baumann, E. Dilger, F. Puppe and S. Montenegro, for "LeLaR: The First
 In-Orbit Demonstration of an AI-Based Satellite Attitude Controller". They state no licence, and
@@ -36,18 +37,34 @@ def manoeuvres(folder: Path) -> list[Path]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--estimator")
+    parser.add_argument("--estimator", default="batch")
     arguments = parser.parse_args()
     if not (folders := manoeuvres(arguments.folder)):
         parser.error(f"there is no Rates*.csv in {arguments.folder}")
-    print("| Manoeuvre | Rows | Inertia over a wheel's: x | y | z | Consistent |")
-    print("|---|---|---|---|---|---|")
-    for folder in folders:
-        rows = len(read_log(folder, CHANNELS, layout=EVERY_FILE).time)
-        result = postcapture.estimate(folder, scenario=SCENARIO, estimator=arguments.estimator)
-        ratios = (result.summary["parameters"][f"inertiaRatio[{axis}]"] for axis in (1, 2, 3))
-        cells = " | ".join(f"{ratio['value']:.0f} ± {ratio['sigma']:.0f}" for ratio in ratios)
-        print(f"| {folder.name} | {rows} | {cells} | {result.summary['consistent']} |")
+    rows = {folder: len(read_log(folder, CHANNELS, layout=EVERY_FILE).time) for folder in folders}
+    fits = {
+        folder: postcapture.estimate(folder, scenario=SCENARIO, estimator=arguments.estimator)
+        for folder in folders
+    }
+    longest = max(folders, key=rows.__getitem__)
+    print(f"The free runs are those of the fit to {longest.name}.\n")
+    print(
+        "| Manoeuvre | Rows | Inertia over a wheel's: x | y | z | Consistent "
+        "| Free run, mrad/s RMS: x, y, z | Fit, % |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
+    for folder, fit in fits.items():
+        ratios = (fit.summary["parameters"][f"inertiaRatio[{axis}]"] for axis in (1, 2, 3))
+        scores = postcapture.validate(fits[longest], folder).summary["free_run"].values()
+        cells = [
+            folder.name,
+            rows[folder],
+            *(f"{ratio['value']:.0f} ± {ratio['sigma']:.0f}" for ratio in ratios),
+            fit.summary["consistent"],
+            ", ".join(f"{1000 * score['rms']:.1f}" for score in scores),
+            ", ".join(f"{score['fit_percent']:.0f}" for score in scores),
+        ]
+        print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
 if __name__ == "__main__":

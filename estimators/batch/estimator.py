@@ -1,7 +1,7 @@
 """Collects whole records, and fits the parameters and each record's start to all of them."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.batch.gauss_newton import Linearisation, Search, Trial
-from estimators.batch.noise import OUTLIER, first_sigma, is_coloured, score_covariance
+from estimators.batch.noise import FEWEST_SAMPLES, OUTLIER, first_sigma
 from estimators.batch.sensitivities import Pass, Record
 from estimators.filters.constraints import FeasibleSet
 from estimators.filters.discretisation import square_root
@@ -22,7 +22,6 @@ from postcapture.errors import PostcaptureError
 # A phase that is right to a radian at a window's end is still within the half turn at the next's.
 _GROWTH = 3
 _FEWEST_ROWS = 4  # with a stated noise, the priors hold what so few rows leave open
-_FEWEST_TO_GUESS_NOISE = 50  # rows; their RMS is good to 10%
 _TOLERANCE = 0.04  # squared sigmas: the last step, which is still taken, is under 0.2 sigma
 _MISFIT = 1.5  # times the stated noise, beyond which a better minimum is worth looking for
 _NOISE_ROUNDS = 4  # with process noise, the sensors' noise shapes the filter and so the residuals
@@ -118,14 +117,15 @@ class _Fit:
     def history(self) -> History:
         try:
             best = self._optimum(np.zeros(len(self._free)))
-            z = self._search.last_step(best)
+            z, remaining = self._search.last_step(best)
         except KeyboardInterrupt as interrupt:
             if self._search.best is None:
                 raise
             self._batch.stop, best = interrupt, self._search.best
-            z = best.trial.z
-        coloured = list(self._coloured(best))
-        spread = self._spread(best, coloured)
+            z, remaining = best.trial.z, np.zeros(len(self._free))
+        spread = self._spread(best)
+        if remaining.any():  # The optimum is known no better than that.
+            spread = np.column_stack((spread, remaining))
         self._adopt_noise(best)
         histories, residuals = [], []
         for record, problem, places in zip(
@@ -144,7 +144,7 @@ class _Fit:
             estimated=tuple(p.name for p in self._told.parameters if not p.consider),
             rejected=outliers,
             nis=np.where(np.isnan(kept).all(axis=1), np.nan, np.nansum(kept**2, axis=1)),
-            coloured=tuple(history.channels[channel] for channel in coloured),
+            coloured=tuple(history.channels[channel] for channel in best.coloured),
             has_converged=self._search.has_converged,
         )
 
@@ -172,9 +172,9 @@ class _Fit:
 
     def _optimum(self, guess: Array) -> Linearisation:
         """Lengthen the window in stages, since lightly damped modes give a long one many minima."""
-        fewest = _FEWEST_TO_GUESS_NOISE if self._unknown_noise.any() else _FEWEST_ROWS
+        fewest = FEWEST_SAMPLES if self._unknown_noise.any() else _FEWEST_ROWS
         windows, z = [self._longest], guess
-        while windows[0] // _GROWTH >= fewest and self._free.any():
+        while self._measured_rows(windows[0] // _GROWTH) >= fewest and self._free.any():
             windows.insert(0, windows[0] // _GROWTH)
         for rows in windows[:-1]:
             # Near enough to go on: within the scatter that the next data will bring anyway.
@@ -195,10 +195,15 @@ class _Fit:
             best = self._minimised(self._longest, best.trial.z, _TOLERANCE)
         return best
 
+    def _measured_rows(self, window: int) -> int:
+        """Count a window's rows that have a measurement, in the record that has the most."""
+        tables = (np.array(record.measurements[:window], ndmin=2) for record in self._records)
+        return max(int(np.isfinite(table).any(axis=1).sum()) for table in tables)
+
     def _better(self, best: Linearisation, guess: Array) -> Linearisation:
         search = self._new_search(self._longest)
         try:
-            other = search.minimise(guess, _TOLERANCE)
+            other = search.minimise(guess, _TOLERANCE, known=best)
         except PostcaptureError:
             return best
         if search.cost(other.trial, other.scales) >= search.cost(best.trial, best.scales):
@@ -244,29 +249,15 @@ class _Fit:
             step = np.where(np.abs(step) > 1e-12, 0.9 * step, 0)
         return step
 
-    def _coloured(self, best: Linearisation) -> Iterator[int]:
-        for channel, column in enumerate(best.residuals.T):
-            present = column[~np.isnan(best.trial.residuals[:, channel])]
-            if len(present) >= _FEWEST_TO_GUESS_NOISE and is_coloured(present, len(best.scales)):
-                yield channel
-
-    def _spread(self, best: Linearisation, coloured: list[int]) -> Array:
+    def _spread(self, best: Linearisation) -> Array:
         """Return a factor of z's covariance: H^-1 (I + A' R A) H^-1, plus what is considered."""
-        spread, size = best.spread, best.spread.shape[1]
-        middle = np.eye(size)
-        for channel in coloured:
-            present = ~np.isnan(best.trial.residuals[:, channel])
-            own = best.derivatives[present, channel] @ spread
-            excess = score_covariance(best.residuals[present, channel], own) - own.T @ own
-            # Only ever wider: a model's error is no noise whose spectrum could be relied on.
-            values, axes = np.linalg.eigh(excess)
-            middle += (axes * np.maximum(values, 0)) @ axes.T
-        rows = best.derivatives.reshape(-1, len(self._free))
+        spread = best.spread
+        rows = best.derivatives.reshape(best.residuals.size, len(self._free))
         considered = np.eye(len(self._free))[:, ~self._free]
         considered -= spread @ ((rows @ spread).T @ rows[:, ~self._free])
-        return np.hstack(
-            (spread @ square_root(middle) if coloured and size else spread, considered)
-        )
+        if best.coloured and spread.size:
+            spread = spread @ square_root(best.widening)
+        return np.hstack((spread, considered))
 
     def _first_sigmas(self, sensor: Sensor) -> list[float]:
         sensors = list(self._told.sensors)

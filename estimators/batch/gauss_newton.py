@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import brentq
 
-from estimators.batch.noise import loss, noise_scale, weights
+from estimators.batch.noise import is_coloured, loss, noise_scale, score_covariance, weights
 from estimators.model import TINY, Array, Mask
 from postcapture.errors import PostcaptureError
 
 _MOST_PASSES = 60  # choice: well-posed fits take under 15
 _LEAST_RADIUS = 1e-9  # prior sigmas; a step this short only probes the integrator's error
 _CURVATURE_RANGE = 0.25, 100.0  # times Gauss-Newton's own; choice: a secant is only an estimate
+_NEARLY_LINEAR = 0.25  # choice: the share of the residuals' change that a linear model may miss
+_WITHIN_MISFIT = 0.25  # squared sigmas; half a sigma adds an eighth to the error
+_LITTLE_GAIN = 0.02  # choice: of the sum of squares, which is 1% of the RMS
 _LEAST_SCALE = 1e-9  # of the first guess of a noise; keeps a noise-free log's weights finite
 
 
@@ -42,6 +46,33 @@ class Linearisation:
         self._decompose(self._triangle, self._target)
         self.spread: Array = self._axes / self._strengths
         """A factor of the covariance of the free unknowns."""
+
+    @cached_property
+    def coloured(self) -> list[int]:
+        """The channels whose residuals are not white."""
+        columns = zip(self.residuals.T, ~np.isnan(self.trial.residuals.T), strict=True)
+        count = len(self.scales)
+        return [n for n, (own, seen) in enumerate(columns) if is_coloured(own[seen], count)]
+
+    @cached_property
+    def widening(self) -> Array:
+        """The covariance that coloured residuals cause, in the coordinates of `spread`."""
+        widening = np.eye(self.spread.shape[1])
+        for channel in self.coloured:
+            present = ~np.isnan(self.trial.residuals[:, channel])
+            own = self.derivatives[present, channel] @ self.spread
+            excess = score_covariance(self.residuals[present, channel], own) - own.T @ own
+            # Only ever wider: a model's error is no noise whose spectrum could be relied on.
+            values, axes = np.linalg.eigh(excess)
+            widening += (axes * np.maximum(values, 0)) @ axes.T
+        return widening
+
+    def is_within_misfit(self, step: Array) -> bool:
+        """Tell whether a step would gain less than coloured residuals move the cost by chance."""
+        if not self.coloured:
+            return False
+        by_chance = _WITHIN_MISFIT * np.linalg.eigvalsh(self.widening)[-1]
+        return bool(self.gain(step) < min(by_chance, _LITTLE_GAIN * np.sum(self.residuals**2)))
 
     def _decompose(self, matrix: Array, target: Array) -> None:
         left, self._strengths, axes = np.linalg.svd(matrix)
@@ -94,6 +125,12 @@ class Linearisation:
             )
         return self._axes @ shrunk(damping), self._axes / np.sqrt(self._strengths**2 + damping)
 
+    def explains(self, trial: Trial) -> bool:
+        """Tell whether the residuals are nearly linear from here to a trial."""
+        change = np.nan_to_num(self.trial.residuals - trial.residuals) * self._factors
+        miss = change - self.derivatives @ (trial.z - self.trial.z)
+        return bool(np.linalg.norm(miss) <= _NEARLY_LINEAR * np.linalg.norm(change))
+
     def gain(self, step: Array) -> float:
         """Return by how much the quadratic model expects a step to lower the cost."""
         move = self._strengths * (step @ self._axes)
@@ -120,13 +157,20 @@ class Search:
         self.best: Linearisation | None = None
         self.has_converged = False
 
-    def minimise(self, z: Array, tolerance: float) -> Linearisation:
-        """Search from z until a step would gain less than `tolerance`, in squared sigmas."""
+    def minimise(
+        self, z: Array, tolerance: float, known: Linearisation | None = None
+    ) -> Linearisation:
+        """Search from z until a step would gain less than `tolerance`, in squared sigmas.
+
+        A search that is only finding a `known` minimum again returns that.
+        """
         best = self.best = here = self._linearised(self._evaluate(z))
         radius = length = math.inf
         curvature = np.zeros((len(z), len(z)))
         self.has_converged = False
         for _ in range(_MOST_PASSES):
+            if known is not None and here is best and known.explains(best.trial):
+                return known
             if here is best:
                 self.has_converged = best.gain(self._step(best, math.inf)) < tolerance
                 if self.has_converged or radius < _LEAST_RADIUS:
@@ -151,14 +195,19 @@ class Search:
                 # Precise data make a thin, curved valley. A good step along it leaves its floor,
                 # so give the next step the chance to come back before judging this one.
                 here = there
+            elif best.is_within_misfit(self._step(best, math.inf)):
+                # Thousands of correlated residuals make a cost rough long before the plain
+                # sigmas are reached, and what is left to gain means nothing.
+                self.has_converged = True
+                break
             else:
                 here, radius = best, length / 4
         return best
 
-    def last_step(self, best: Linearisation) -> Array:
-        """Return the unknowns after the step that was too small to be worth a trial."""
-        step = self._step(best, math.inf)
-        return best.trial.z + step if best.gain(step) < 1 else best.trial.z
+    def last_step(self, best: Linearisation) -> tuple[Array, Array]:
+        """Return the unknowns after a step too small for a trial, and any step that remains."""
+        step, nothing = self._step(best, math.inf), np.zeros_like(best.trial.z)
+        return (best.trial.z + step, nothing) if best.gain(step) < 1 else (best.trial.z, step)
 
     def cost(self, trial: Trial, scales: Array) -> float:
         """Return twice the negative log posterior, for noise of these multiples of the stated."""

@@ -9,6 +9,7 @@ from estimators.diagnostics.whiteness import spectral_peak
 from estimators.model import TINY, Array
 
 OUTLIER = 4.0  # scales; Gaussian noise goes further once in 16,000, so the loss costs nothing there
+FEWEST_SAMPLES = 50  # to tell a noise's size and colour; their RMS is good to 10%
 _MOST_OUTLIERS = 0.2  # choice: a larger share is a wrong model, which a robust loss would hide
 _MEDIAN_TO_SIGMA = 1.4826  # 1 / the third quartile of the standard normal
 _MOST_ORDER = 40  # choice: an autoregression of this order follows 20 tones
@@ -51,6 +52,8 @@ def weights(scaled: Array) -> Array:
 
 def is_coloured(residuals: Array, channels: int) -> bool:
     """Tell whether one of so many channels has a spectrum that white noise would not give."""
+    if len(residuals) < FEWEST_SAMPLES:
+        return False
     rms = math.sqrt(np.mean(residuals**2)) + TINY
     return spectral_peak(residuals / rms)[0] * channels < _FALSE_COLOUR
 

@@ -22,6 +22,8 @@ from pysim.results.verdict import Quantity
 if TYPE_CHECKING:
     from estimators.batch.estimator import Batch
 
+_UNDERSTATED = 1.5  # times the stated noise; the RMS of 50 sound samples is within 1.3
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -76,6 +78,7 @@ def with_fit(result: Result, setup: EstimatorSetup, fit: Fit, measurements: Arra
         result,
         summary={**result.summary, "noise": noise},
         quantities=[*result.quantities, *quantities],
+        warnings=[*result.warnings, *_understated_noise(setup, fit.history)],
         plots=[plot for plot in result.plots if plot.name not in dropped],
         report_plots=[plot for plot in result.report_plots if plot.name not in dropped],
     )
@@ -93,7 +96,9 @@ def with_fit(result: Result, setup: EstimatorSetup, fit: Fit, measurements: Arra
         columns=result.columns | free_run.columns,
         units={**result.units, **free_run.column_units},
         summary={**result.summary, "free_run": free_run.scores},
-        headline=f"{result.headline} On the fitted data, {free_run.sentence}.",
+        headline=result.headline
+        if result.partial
+        else f"On the fitted data {free_run.sentence}; {result.headline}",
         plots=[free_run.overlay(), *result.plots],
         report_plots=[*free_run.residual_plots(), *result.report_plots],
     )
@@ -109,3 +114,18 @@ def _estimated_noise(
         for name, channel, sigma in zip(names, told.channels, sigmas, strict=True):
             if not told.has_sigma and seen[channel].any():
                 yield name, {"sigma": sigma, "unit": units[f"innovation.{channel}"]}
+
+
+def _understated_noise(setup: EstimatorSetup, history: History) -> Iterator[str]:
+    from estimators.diagnostics.consistency import normalised_innovations  # loads SciPy
+
+    samples = normalised_innovations(history)
+    for sensor in setup.problem.sensors:
+        own = [samples[channel][1] for channel in sensor.channels if channel in samples]
+        ratio = max((float(np.sqrt(np.mean(ratios**2))) for ratios in own), default=0.0)
+        if sensor.has_sigma and ratio > _UNDERSTATED and history.has_converged:
+            yield (
+                f"The residuals of {sensor.name} are {ratio:.3g} times its stated noise, and the "
+                "sigmas follow the residuals. If that noise is only a guess, leave it out of "
+                f"[sensors.{sensor.name}]: a fit of a log then estimates it."
+            )

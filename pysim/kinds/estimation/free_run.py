@@ -104,7 +104,7 @@ class FreeRun:
             caption = f"White noise stays between the lines at 95% of the lags. {even}"
             title = "Autocorrelation of the residuals"
             yield _plot("autocorrelation", title, correlations, "lag (s)", caption)
-            caption = f"White noise is flat. A peak is a mode that the model lacks. {even}"
+            caption = f"White noise is flat. A peak may be a mode that the model lacks. {even}"
             yield _plot("spectrum", "Spectrum of the residuals", spectra, "frequency (Hz)", caption)
 
 
@@ -159,7 +159,7 @@ def _correlation(name: str, residuals: Array, period: float) -> Axes:
     values, limit = np.r_[1.0, autocorrelation(residuals)], 1.96 / np.sqrt(len(residuals))
     series = Series("autocorrelation", period * np.arange(len(values)), values)
     guides = [Guide("white noise", sign * limit) for sign in (1, -1)]
-    return Axes(name, [series], guides=guides)
+    return Axes(f"correlation of {name}", [series], guides=guides)
 
 
 def _spectrum(name: str, unit: str, residuals: Array, period: float) -> Axes:

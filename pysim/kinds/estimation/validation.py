@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from estimators.history import History
 from estimators.problem import Problem
 from postcapture.errors import PostcaptureError, suggestion
@@ -138,7 +136,7 @@ def _verdict(free_run: FreeRun, history: History, stop: BaseException | None) ->
     worse = []
     for name, score in free_run.scores.items():
         verdict.show(f"Free run of {name}", described(score))
-        noise = first_sigma(np.asarray(free_run.residuals[name]))
+        noise = first_sigma(free_run.residuals[name])
         if score["rms"] > max(free_run.spreads[name], _NEAR_THE_NOISE * noise):
             worse.append(name)
     verdict.check(
@@ -148,10 +146,8 @@ def _verdict(free_run: FreeRun, history: History, stop: BaseException | None) ->
         warning="A constant would be nearer to these measurements. Check the log's columns and "
         "units, and that [estimator.states] allows for the motion at its start.",
     )
-    if coloured := [
-        name.removesuffix("[1]") if name not in free_run.residuals else name
-        for name in history.coloured
-    ]:
+    names = dict(zip(history.channels, free_run.residuals, strict=True))
+    if coloured := [names[channel] for channel in history.coloured]:
         verdict.warn(
             f"The residuals of {', '.join(coloured)} are not white, so they are not all noise: "
             "see their spectrum."

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from estimators import Parameter, Problem, Sensor, create_estimator, diagnose
+from estimators.batch.gauss_newton import Search, Trial
 from estimators.batch.noise import score_covariance
 from postcapture import PostcaptureError
 from tests.estimators.models import (
@@ -191,3 +192,37 @@ def test_an_interrupt_keeps_the_best_fit_so_far():
     assert shown == sorted(shown) and 0 < shown[-1] < 1
     assert estimator.stop is not None and len(history.time) == 200
     assert "stopped short" in str(diagnose(history)["warnings"])
+
+
+def test_a_second_search_ends_once_it_is_in_the_known_valley():
+    times = np.linspace(0, 1, 40)
+    trials = []
+
+    def evaluate(z):
+        trials.append(z)
+        phase = (10 + z[0]) * times
+        residuals = 100 * (np.sin(11 * times) - np.sin(phase))
+        return Trial(z, residuals[:, None], 100 * (times * np.cos(phase))[:, None, None])
+
+    search = Search(evaluate, lambda _, step, __: step, np.array([True]), np.array([False]))
+    best, whole = search.minimise(np.zeros(1), 0.04), len(trials)
+    assert search.minimise(np.zeros(1), 0.04, known=best) is best
+    assert len(trials) - whole < whole
+    assert not best.explains(evaluate(np.array([9.0])))  # the next valley
+
+
+def test_a_rough_cost_is_not_searched_below_the_misfit():
+    times, trials = np.linspace(-1, 1, 5000), []
+
+    def evaluate(z):
+        trials.append(z)
+        # The derivative is off, as it is across a sharp friction law, so it points uphill.
+        residuals = 100 * (np.cos(20 * times) - z[0] * times)
+        return Trial(
+            z, residuals[:, None], 100 * (times + 0.02 * np.cos(20 * times))[:, None, None]
+        )
+
+    search = Search(evaluate, lambda _, step, __: step, np.array([True]), np.array([False]))
+    best = search.minimise(np.zeros(1), 0.04)
+    assert search.has_converged and best.trial.z == [0] and len(trials) == 3
+    assert search.last_step(best)[1] == pytest.approx(trials[1])

@@ -80,6 +80,7 @@
       margin: { l: 82, r: 12, t: 6, b: panel.xlabel ? 46 : 22 },
       xaxis: {
         ...axisLayout(panel.xlabel, panel.logX),
+        ...(panel.logX ? { nticks: 6 } : {}), // or a label for each digit crowds its neighbours
         zeroline: false,
         showline: true,
         autorangeoptions: { minallowed: panel.xRange?.[0], maxallowed: panel.xRange?.[1] },
