@@ -43,7 +43,9 @@ def main() -> None:
         parser.error(f"there is no Rates*.csv in {arguments.folder}")
     rows = {folder: len(read_log(folder, CHANNELS, layout=EVERY_FILE).time) for folder in folders}
     fits = {
-        folder: postcapture.estimate(folder, scenario=SCENARIO, estimator=arguments.estimator)
+        folder: postcapture.estimate(
+            folder, scenario=SCENARIO, estimator=arguments.estimator, audit=False
+        )
         for folder in folders
     }
     longest = max(folders, key=rows.__getitem__)

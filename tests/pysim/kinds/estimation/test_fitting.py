@@ -115,7 +115,9 @@ def test_with_process_noise_the_free_run_is_not_the_prediction(scenario):
 
 
 def test_ctrl_c_keeps_the_best_fit(scenario):
-    result = postcapture.estimate(record(4), scenario=scenario, progress=interrupt_at(0.3))
+    result = postcapture.estimate(
+        record(4), scenario=scenario, audit=False, progress=interrupt_at(0.3)
+    )
     assert "Ctrl-C" in result.partial and "interrupted" in result.headline
     mass = result.summary["parameters"]["mass"]
     assert abs(mass["value"] - 2.2) < 0.05 and mass["status"] == "unreliable"
