@@ -103,7 +103,7 @@ class LinearisedPropagator:
             start = end
         self._jacobian, self._model_is_here = start, True
         if probe is not None:
-            self._add_neglected(probe, start[:, : self._states], point, error)
+            point = self._add_neglected(probe, start[:, : self._states], point, error)
         return point
 
     def _carried(self, derivatives: Array, changes: Array, error: CovarianceFactor) -> Array:
@@ -134,8 +134,11 @@ class LinearisedPropagator:
 
     def _add_neglected(
         self, probe: _Probe, dynamics: Array, point: Array, error: CovarianceFactor
-    ) -> None:
-        """Add the noise that stands for the probed error in dx/dt."""
+    ) -> Array:
+        """Add the noise that stands for the probed term of dx/dt, and move the point by its mean.
+
+        The term is quadratic in the error, so its mean is not zero. Each probe is a draw of it.
+        """
         assert self._second_order is not None
         states, error_state = self._system.states, self._error_state
         sigmas = np.linalg.norm(error_state.lift(point, error.factor)[states], axis=1)
@@ -155,8 +158,11 @@ class LinearisedPropagator:
                 whole = self._second_order.of_dynamics(*probe.where, 1.0)
                 is_less = (np.abs(whole) < np.abs(probe.rate)) & whole.any()
                 effect = effect_of(np.where(is_less, whole, probe.rate))[0]
-        if weight := self._second_order.weight(effect[states, 0], sigmas, transition):
-            error.add_noise(weight * error_state.project(point, effect))
+        if not (weight := self._second_order.weight(effect[states, 0], sigmas, transition)):
+            return point
+        effect, self._model_is_here = error_state.project(point, effect), False
+        error.add_noise(weight * effect)
+        return error_state.retract(point, self._second_order.interval * effect[:, 0])
 
     def refine(
         self, time: float, point: Array, inputs: Array, prediction: Prediction, errors: Array

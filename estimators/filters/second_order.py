@@ -27,14 +27,17 @@ _RANK_TOLERANCE = 1e-10  # of a correlation's eigenvalue; well clear of its roun
 
 
 class SecondOrderTerms:
-    """Second differences of the model along errors of the size that the filter expects."""
+    """Second differences of the model along errors of the size that the filter expects.
+
+    `interval` is the number of steps that the last probe stands for.
+    """
 
     def __init__(self, system: System, error_state: ErrorState) -> None:
         self._system, self._error_state = system, error_state
         self._feasible = FeasibleSet(system.problem)
         # A fixed sequence of directions: the same data always give the same estimate.
         self._directions = np.random.default_rng(0)
-        self._interval, self._wait = 1, 0
+        self.interval, self._wait = 1, 0
 
     def is_due(self) -> bool:
         """Count a step, and tell whether to probe the dynamics in it."""
@@ -43,7 +46,7 @@ class SecondOrderTerms:
 
     def probe_next_step(self) -> None:
         """Probe at the next step."""
-        self._interval, self._wait = 1, 0
+        self.interval, self._wait = 1, 0
 
     def typical_error(self, factor: Array) -> Array:
         """Return the next of a sequence of errors whose entries are one sigma."""
@@ -71,16 +74,16 @@ class SecondOrderTerms:
         e / (1 - r), and N is (1 + r) / (1 - r). One probe stands for m steps, so it adds m N e^2.
         """
         size = relative_size(effect, sigmas)
-        longest = min(2 * self._interval, _LONGEST_INTERVAL)
-        self._interval = self._wait = max(int(min(_TOLERATED / (size + TINY), longest)), 1)
-        if math.sqrt(self._interval * _PERSISTENCE) * size <= _NEGLIGIBLE:
+        longest = min(2 * self.interval, _LONGEST_INTERVAL)
+        self.interval = self._wait = max(int(min(_TOLERATED / (size + TINY), longest)), 1)
+        if math.sqrt(self.interval * _PERSISTENCE) * size <= _NEGLIGIBLE:
             return 0.0
         later, scales = effect, 1 / np.hypot(sigmas, effect + TINY)
         for _ in range(_PERSISTENCE):
             later = transition.dot(later)
         left = math.hypot(*(later * scales)) / (math.hypot(*(effect * scales)) + TINY)
         left = min(left, 1.0) ** (1 / _PERSISTENCE)
-        return math.sqrt(self._interval * min(_PERSISTENCE, (1 + left) / (1 - left + TINY)))
+        return math.sqrt(self.interval * min(_PERSISTENCE, (1 + left) / (1 - left + TINY)))
 
     def _second_differences(
         self,
