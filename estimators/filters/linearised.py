@@ -13,16 +13,12 @@ from estimators.filters.discretisation import (
     resolving_step,
 )
 from estimators.filters.error_state import ErrorState
-from estimators.filters.second_order import SecondOrderTerms
+from estimators.filters.second_order import SUSPICIOUS, SecondOrderTerms
 from estimators.filters.sensors import Prediction
 from estimators.filters.system import System
 from estimators.filters.uncertainty import CovarianceFactor, DivergenceError
 from estimators.model import Array
 from postcapture.errors import PostcaptureError
-
-# Sigmas a step. A smooth model's second-order term is far below the first-order one, which is at
-# most about one; and at the largest weight, 4, a term of this size doubles a variance each step.
-_SUSPICIOUS = 0.25
 
 
 class _Probe(NamedTuple):
@@ -150,7 +146,7 @@ class LinearisedPropagator:
             return error_state.lift(point, error_state.project(point, effect)), transition[:, :-1]
 
         effect, transition = effect_of(probe.rate)
-        if (np.abs(effect[states, 0]) > _SUSPICIOUS * sigmas)[sigmas > 0].any():
+        if (np.abs(effect[states, 0]) > SUSPICIOUS * sigmas)[sigmas > 0].any():
             # At a kink the term grows with the error, not with its square, so scaling up a small
             # probe overstates it. The noise would then feed on itself.
             self._model_is_here = False
@@ -162,7 +158,7 @@ class LinearisedPropagator:
             return point
         effect, self._model_is_here = error_state.project(point, effect), False
         error.add_noise(weight * effect)
-        return error_state.retract(point, self._second_order.interval * effect[:, 0])
+        return error_state.retract(point, self._second_order.steps * effect[:, 0])
 
     def refine(
         self, time: float, point: Array, inputs: Array, prediction: Prediction, errors: Array

@@ -6,6 +6,7 @@ it is still uncertain stays in the estimate, and in time outgrows the shrinking 
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy.linalg import lapack
@@ -14,6 +15,7 @@ from estimators.filters.constraints import FeasibleSet
 from estimators.filters.error_state import ErrorState
 from estimators.filters.system import System
 from estimators.model import TINY, Array
+from postcapture.errors import PostcaptureError
 
 # Only the form of the noise is derived (see `weight`). These sizes are engineering choices.
 _PROBE = 0.1  # sigmas; less magnifies rounding by 1 / probe^2, more may leave the model's range
@@ -23,13 +25,16 @@ _TOLERATED = 0.02  # sigmas that it may add up to between probes: 0.04% of the v
 _NEGLIGIBLE = 3e-3  # sigmas; less is under 1e-5 of the variance, not worth a column of the factor
 # An error of z sigmas gives z^2 times the term of one sigma, and z^2 < 3 for 92% of normal errors.
 _OUTPUT_MARGIN = 3
+# Of the first-order term. A smooth model's second-order term is far smaller; and at the largest
+# weight, 4, a term of this size doubles a variance each step.
+SUSPICIOUS = 0.25
 _RANK_TOLERANCE = 1e-10  # of a correlation's eigenvalue; well clear of its rounding, about 1e-14
 
 
 class SecondOrderTerms:
     """Second differences of the model along errors of the size that the filter expects.
 
-    `interval` is the number of steps that the last probe stands for.
+    `steps` is how many steps the last probe looks back on: one if it was forced.
     """
 
     def __init__(self, system: System, error_state: ErrorState) -> None:
@@ -37,16 +42,17 @@ class SecondOrderTerms:
         self._feasible = FeasibleSet(system.problem)
         # A fixed sequence of directions: the same data always give the same estimate.
         self._directions = np.random.default_rng(0)
-        self.interval, self._wait = 1, 0
+        self._interval, self._wait, self.steps = 1, 0, 1
 
     def is_due(self) -> bool:
         """Count a step, and tell whether to probe the dynamics in it."""
         self._wait -= 1
+        self.steps = self._interval
         return self._wait <= 0
 
     def probe_next_step(self) -> None:
         """Probe at the next step."""
-        self.interval, self._wait = 1, 0
+        self._interval, self._wait = 1, 0
 
     def typical_error(self, factor: Array) -> Array:
         """Return the next of a sequence of errors whose entries are one sigma."""
@@ -57,14 +63,20 @@ class SecondOrderTerms:
     ) -> Array:
         """Return the second-order term of dx/dt for an error, from a fraction of that error."""
         derivatives = self._system.model.derivatives
-        return self._second_differences(derivatives, time, point, inputs, [error], probe)[:, 0]
+        return self._differences(derivatives, time, point, inputs, [error], probe)[1][:, 0]
 
     def of_outputs(self, time: float, point: Array, inputs: Array, errors: Array) -> Array:
         """Return a factor of the noise that the outputs' second-order terms amount to."""
-        terms = self._second_differences(
-            self._system.model.outputs, time, point, inputs, list(errors.T), _PROBE
-        )
-        return _OUTPUT_MARGIN * terms
+        outputs, columns = self._system.model.outputs, list(errors.T)
+        first, second = self._differences(outputs, time, point, inputs, columns, _PROBE)
+        terms = _OUTPUT_MARGIN * second
+        if (np.abs(second) > SUSPICIOUS * np.abs(first).max(axis=1, keepdims=True)).any():
+            with suppress(PostcaptureError):  # A whole sigma may leave the model's range.
+                whole = self._differences(outputs, time, point, inputs, columns, 1.0)[1]
+                # At a kink the term grows with |z|, whose mean square is one: no margin is due.
+                is_kink = (np.abs(whole) < np.abs(second) / 2) & whole.any(axis=0)
+                terms = np.where(is_kink, whole, terms)
+        return terms
 
     def weight(self, effect: Array, sigmas: Array, transition: Array) -> float:
         """Plan the next probe; return the multiple of one step's `effect` that covers the wait.
@@ -74,18 +86,18 @@ class SecondOrderTerms:
         e / (1 - r), and N is (1 + r) / (1 - r). One probe stands for m steps, so it adds m N e^2.
         """
         size = relative_size(effect, sigmas)
-        longest = min(2 * self.interval, _LONGEST_INTERVAL)
-        self.interval = self._wait = max(int(min(_TOLERATED / (size + TINY), longest)), 1)
-        if math.sqrt(self.interval * _PERSISTENCE) * size <= _NEGLIGIBLE:
+        longest = min(2 * self._interval, _LONGEST_INTERVAL)
+        self._interval = self._wait = max(int(min(_TOLERATED / (size + TINY), longest)), 1)
+        if math.sqrt(self._interval * _PERSISTENCE) * size <= _NEGLIGIBLE:
             return 0.0
         later, scales = effect, 1 / np.hypot(sigmas, effect + TINY)
         for _ in range(_PERSISTENCE):
             later = transition.dot(later)
         left = math.hypot(*(later * scales)) / (math.hypot(*(effect * scales)) + TINY)
         left = min(left, 1.0) ** (1 / _PERSISTENCE)
-        return math.sqrt(self.interval * min(_PERSISTENCE, (1 + left) / (1 - left + TINY)))
+        return math.sqrt(self._interval * min(_PERSISTENCE, (1 + left) / (1 - left + TINY)))
 
-    def _second_differences(
+    def _differences(
         self,
         function: Callable[[], Array],
         time: float,
@@ -93,7 +105,8 @@ class SecondOrderTerms:
         inputs: Array,
         errors: list[Array],
         probe: float,
-    ) -> Array:
+    ) -> tuple[Array, Array]:
+        """Return the first- and second-order terms of each error, from a fraction of it."""
         system = self._system
 
         def evaluate(where: Array) -> Array:
@@ -101,12 +114,14 @@ class SecondOrderTerms:
             return function()
 
         centre = evaluate(point)
-        terms = np.zeros((len(centre), len(errors)))
+        terms = np.zeros((2, len(centre), len(errors)))
         for column, error in enumerate(errors):
             sides = [self._error_state.retract(point, side * error) for side in (probe, -probe)]
             if all(self._feasible.contains(side[system.parameters]) for side in sides):
-                terms[:, column] = evaluate(sides[0]) + evaluate(sides[1]) - 2 * centre
-        return np.where(np.isfinite(terms), terms, 0) / (2 * probe**2)
+                ahead, behind = map(evaluate, sides)
+                terms[..., column] = (ahead - behind) * probe, ahead + behind - 2 * centre
+        first, second = np.where(np.isfinite(terms), terms, 0) / (2 * probe**2)
+        return first, second
 
 
 def relative_size(effect: Array, sigmas: Array) -> float:

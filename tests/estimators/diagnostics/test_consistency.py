@@ -7,9 +7,17 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import chi2
 
-from estimators import Gate, Parameter, Sensor, create_estimator, diagnose
+from estimators import Gate, Parameter, Problem, Sensor, create_estimator, diagnose
 from estimators.diagnostics.whiteness import anderson, autocorrelation, scan, spectral_peak
-from tests.estimators.models import Spring, measure, run, simulate, spring_problem, spring_run
+from tests.estimators.models import (
+    Linear,
+    Spring,
+    measure,
+    run,
+    simulate,
+    spring_problem,
+    spring_run,
+)
 
 TIMES, INPUTS, TRUTH = spring_run(300)
 
@@ -79,15 +87,21 @@ def test_a_parameter_that_the_data_cannot_see_is_named():
 
 
 @pytest.mark.parametrize("name", ["dual-ekf", "ukf"])
-def test_a_burst_of_outliers_is_as_harmless_as_a_gap(name):
+def test_a_burst_of_outliers_moves_no_estimate_and_a_long_one_is_doubted(name):
     gap = measure(spring_problem(), TRUTH, 0)
     burst, random = gap.copy(), np.random.default_rng(0)
     burst[100:170, 0] += random.choice([-1, 1], 70) * random.uniform(0.5, 2, 70)
     gap[100:170] = np.nan
     expected, summary = summary_of(gap, name=name), summary_of(burst, name=name)
-    assert summary["parameters"] == expected["parameters"] and summary["consistent"]
+    assert summary["parameters"]["mass"] == expected["parameters"]["mass"] | {
+        "status": "unreliable"
+    }
+    # A gate that rejects so much could as well be hiding a wrong model.
+    assert "it rejected 23% of the samples" in summary["warnings"][0]
     assert summary["diagnostics"]["rejected"] == {"ruler": 70}
-    assert "70 of 300 samples of ruler" in summary["warnings"][0]
+    assert "70 of 300 samples of ruler" in summary["warnings"][1]
+    burst[110:170] = np.nan
+    assert summary_of(burst, name=name)["consistent"]
     assert not summary_of(burst, spring_problem(gate=None), name)["consistent"]
 
 
@@ -133,3 +147,16 @@ def test_the_tests_find_colour_a_faint_tone_and_a_short_disturbance():
     noise[500:530] *= 3
     chance, where = scan(noise**2, np.ones(1000))
     assert chance < 1e-6 and 470 < where.start < where.stop < 560
+
+
+def test_a_sigma_that_runs_away_is_not_consistent():
+    model = Linear(0)
+    model.A, model.C = np.diag([-1.0, -1.0, 2.0]), np.eye(3)
+    model.start, model.B = (1.0, 0.0, 0.0), np.zeros((3, 1))
+    problem = Problem(
+        sensors=[Sensor(name="y", outputs=["y[1]"], sigma=0.1)], state_sigmas={"x": 1}
+    )
+    times, inputs, _ = spring_run(100)
+    log = measure(problem, simulate(model, times, inputs, []), 0)
+    summary = diagnose(run("ekf", model, problem, times, inputs, log))
+    assert not summary["consistent"] and "x[3] runs away" in summary["warnings"][0]

@@ -35,9 +35,13 @@ def test_the_estimate_is_near_the_batch_optimum(name):
     best = least_squares(residuals, [2.0])
     sigma = 1 / np.linalg.norm(best.jac)
     history = run(name, Spring(), problem, times, inputs, measurements)
-    assert history.value("mass")[-1] == pytest.approx(best.x[0], abs=1.5 * sigma)
     # A prior of 15% is far from linear here, and the extended filters pay for that in their sigma.
-    assert 0.98 < history.sigma("mass")[-1] / sigma < (1.2 if name == "ukf" else 1.45)
+    own = history.sigma("mass")[-1]
+    assert 0.98 < own / sigma < (1.2 if name == "ukf" else 1.45)
+    # The optimum is efficient, so an honest estimate's difference from it is uncorrelated with
+    # it, and has the variance by which the estimate's own exceeds the optimum's.
+    excess = np.sqrt(own**2 - (0.98 * sigma) ** 2)
+    assert history.value("mass")[-1] == pytest.approx(best.x[0], abs=3 * excess)
 
 
 @pytest.mark.parametrize("name", ESTIMATING)

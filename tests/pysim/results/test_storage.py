@@ -98,9 +98,12 @@ def test_a_stored_version_1_result_loads_and_its_scenario_still_gives_it():
     np.testing.assert_allclose(again["x"], stored["x"], atol=1e-6)
     np.testing.assert_allclose(again["position"], stored["position"], atol=1e-6)
     old, new = (result.summary["parameters"]["mass"] for result in (stored, again))
-    # The file pins the truth and the noise; a filter may be refined within its stated uncertainty.
+    # The file pins the truth and the noise, and a filter may be refined. Each filter differs from
+    # the efficient estimate by the variance that it has in excess of it; the two may be opposed.
     assert new["truth"] == old["truth"]
-    assert new["value"] == pytest.approx(old["value"], abs=3 * old["sigma"])
+    best = run(VERSION_1 / "scenario.toml", estimator="batch").summary["parameters"]["mass"]
+    excess = sum(np.sqrt(entry["sigma"] ** 2 - best["sigma"] ** 2) for entry in (old, new))
+    assert new["value"] == pytest.approx(old["value"], abs=3 * excess)
 
 
 def test_every_key_of_a_version_1_scenario_still_loads():

@@ -1,4 +1,4 @@
-"""The truth's side of `envisat-flight`, against a flight that MuJoCo computed."""
+"""`envisat-flight`, against a flight that MuJoCo computed."""
 
 import json
 from pathlib import Path
@@ -9,7 +9,9 @@ from scipy.spatial.transform import Rotation
 
 from pysim.kinds.estimation.kind import resolve_on_log
 from pysim.kinds.registry import load_scenario
+from pysim.kinds.running import estimate
 from pysim.scenario.dispersions import dispersed
+from pysim.studies.bound import bound
 from tests.pysim.kinds.estimation.test_hardware import GYRO, QUIET, fly
 
 DATA = Path(__file__).parents[3] / "data"
@@ -93,3 +95,22 @@ def test_the_flights_log_has_the_scenarios_columns_commands_and_gaps():
     assert_array_equal(log.inputs, parts.timeline.commands)
     sampled = np.isfinite(log.measurements[:, [0, 4, 7]])
     assert_array_equal(sampled.T, list(parts.timeline.sampled.values()))
+
+
+def test_the_bound_at_the_flights_truth_is_mujocos():
+    reference = json.loads((DATA / "flight.json").read_text())["bound"]
+    found = bound(load_scenario("envisat-flight").changed(as_keys(reference_truth())))
+    bounds = [entry["bound_with_prior"] for entry in found.summary["parameters"].values()]
+    expected = [value for key in ("mass", "cog", "inertia") for value in reference[key]]
+    # Three digits are given, and the Jacobians of the fastest modes are good to a few per cent.
+    assert_allclose(bounds[:10] + bounds[-2:], expected + reference["delay"], rtol=0.05)
+
+
+def test_the_filter_weighs_the_target_from_the_flights_log():
+    summary = estimate(DATA / "flight.csv", scenario="envisat-flight", audit=False).summary
+    assert summary["consistent"], summary["warnings"]
+    found, truth = summary["parameters"], reference_truth()
+    assert found["targetMass"]["sigma"] < 1.5 * 29.1
+    true = {"targetMass": truth["mass"][0], "starTracker.delay": truth["delay"][0]}
+    for name, value in (true | {"gyro.delay": truth["delay"][1]}).items():
+        assert abs(found[name]["value"] - value) < 3 * found[name]["sigma"]
