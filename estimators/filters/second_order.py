@@ -95,7 +95,7 @@ class SecondOrderTerms:
             later = transition.dot(later)
         left = math.hypot(*(later * scales)) / (math.hypot(*(effect * scales)) + TINY)
         left = min(left, 1.0) ** (1 / _PERSISTENCE)
-        return math.sqrt(self._interval * min(_PERSISTENCE, (1 + left) / (1 - left + TINY)))
+        return math.sqrt(self.steps * min(_PERSISTENCE, (1 + left) / (1 - left + TINY)))
 
     def _differences(
         self,
