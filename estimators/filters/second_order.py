@@ -20,13 +20,15 @@ from postcapture.errors import PostcaptureError
 # Only the form of the noise is derived (see `weight`). These sizes are engineering choices.
 _PROBE = 0.1  # sigmas; less magnifies rounding by 1 / probe^2, more may leave the model's range
 _LONGEST_INTERVAL = 32  # steps; a probe evaluates f thrice, a longer wait notices a change later
-_PERSISTENCE = 16  # steps that the term keeps its direction; more is safer, but widens the sigmas
+# Steps that the term keeps its direction. More is safer for what the data hardly see, but widens
+# all sigmas; at 16, fast modes with springs known to 10% feed the noise back on itself.
+_PERSISTENCE = 10
 _TOLERATED = 0.02  # sigmas that it may add up to between probes: 0.04% of the variance
 _NEGLIGIBLE = 3e-3  # sigmas; less is under 1e-5 of the variance, not worth a column of the factor
 # An error of z sigmas gives z^2 times the term of one sigma, and z^2 < 3 for 92% of normal errors.
 _OUTPUT_MARGIN = 3
-# Of the first-order term. A smooth model's second-order term is far smaller; and at the largest
-# weight, 4, a term of this size doubles a variance each step.
+# Of the first-order term. A smooth model's second-order term is far smaller; and a term of this
+# size adds over half of a variance each step.
 SUSPICIOUS = 0.25
 _RANK_TOLERANCE = 1e-10  # of a correlation's eigenvalue; well clear of its rounding, about 1e-14
 
