@@ -234,4 +234,7 @@ class Search:
         share = min(self._free.sum() / (sum(map(len, present)) + TINY), 0.9)
         found = np.array([noise_scale(column) if len(column) else 1.0 for column in present])
         found[self._least_scales < 1] /= math.sqrt(1 - share)
+        # A stated noise stands, unless the residuals exceed it by three sigma of their RMS.
+        chance = 3 / np.sqrt([2 * len(column) + TINY for column in present])
+        found[(self._least_scales == 1) & (found < 1 + chance)] = 1
         return np.asarray(np.maximum(found, self._least_scales))
