@@ -68,9 +68,9 @@ class DelayedPropagator:
         """Linearise afresh."""
         self._inner.relinearise()
 
-    def start_step(self, period: float) -> None:
+    def start_step(self, period: float, has_data: bool) -> None:
         """Begin the time between two rows."""
-        self._inner.start_step(period)
+        self._inner.start_step(period, has_data)
 
     def predict(
         self, time: float, duration: float, point: Array, inputs: Array, error: CovarianceFactor

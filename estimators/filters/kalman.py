@@ -88,7 +88,7 @@ class KalmanFilter:
         )
         self.input_names, self._measured = model.input_names, problem.measured_outputs
         self._none_rejected = np.zeros(len(self._sensors.channels), dtype=bool)
-        self._time = -math.inf
+        self._time, self._has_data = -math.inf, False
         self._inputs = model.initial_inputs()
         self._start()
 
@@ -122,7 +122,7 @@ class KalmanFilter:
         measurements = as_measurements(measurements, self._measured, time)
         try:
             if self._time > -math.inf:
-                self._propagator.start_step(time - self._time)
+                self._propagator.start_step(time - self._time, self._has_data)
                 self._point = self._propagator.predict(
                     self._time, time - self._time, self._point, self._inputs, self._error
                 )
@@ -235,7 +235,7 @@ class KalmanFilter:
         if not whitened.size:
             rows = self._error_state.size + len(self._error.clones)
             return np.zeros(rows), record._replace(nis=math.nan), None
-        schmidt_noise = None
+        schmidt_noise, self._has_data = None, True
         if self._considered.size:
             # Schmidt's filter is the optimal one, but it gives back what it learnt about these.
             schmidt_noise = self._error.factor[self._considered] @ solve_lower(root, used.active).T

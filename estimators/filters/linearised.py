@@ -60,9 +60,9 @@ class LinearisedPropagator:
             # take its whole second-order term for information.
             self._second_order.probe_next_step()
 
-    def start_step(self, period: float) -> None:
+    def start_step(self, period: float, has_data: bool) -> None:
         """Begin the time between two rows, which `predict` may cover in several calls."""
-        self._period, self._is_new_step = period, True
+        self._period, self._is_new_step, self._has_data = period, True, has_data
         self._shortest_seen = min(self._shortest_seen, period)
         self._steps += 1
 
@@ -158,6 +158,8 @@ class LinearisedPropagator:
             return point
         effect, self._model_is_here = error_state.project(point, effect), False
         error.add_noise(weight * effect)
+        if not self._has_data:  # A controller must not act on the scatter of the draws alone.
+            return point
         return error_state.retract(point, self._second_order.steps * effect[:, 0])
 
     def refine(

@@ -13,8 +13,11 @@ class Propagator(Protocol):
     def relinearise(self) -> None:
         """Drop what was kept of the model, because the inputs changed or the estimate moved far."""
 
-    def start_step(self, period: float) -> None:
-        """Begin the time between two rows, which `predict` may cover in several calls."""
+    def start_step(self, period: float, has_data: bool) -> None:
+        """Begin the time between two rows, which `predict` may cover in several calls.
+
+        `has_data` tells whether the filter has used any measurement so far.
+        """
 
     def predict(
         self, time: float, duration: float, point: Array, inputs: Array, error: CovarianceFactor

@@ -23,6 +23,9 @@ _LONGEST_INTERVAL = 32  # steps; a probe evaluates f thrice, a longer wait notic
 # Steps that the term keeps its direction. More is safer for what the data hardly see, but widens
 # all sigmas; at 16, fast modes with springs known to 10% feed the noise back on itself.
 _PERSISTENCE = 10
+# Steps after which the persistence grows, with the square of the filter's age and up to that age.
+# The errors that outlive so many steps are those that the data hardly see, and they hardly change.
+_YOUTH = 1000
 _TOLERATED = 0.02  # sigmas that it may add up to between probes: 0.04% of the variance
 _NEGLIGIBLE = 3e-3  # sigmas; less is under 1e-5 of the variance, not worth a column of the factor
 # An error of z sigmas gives z^2 times the term of one sigma, and z^2 < 3 for 92% of normal errors.
@@ -44,11 +47,12 @@ class SecondOrderTerms:
         self._feasible = FeasibleSet(system.problem)
         # A fixed sequence of directions: the same data always give the same estimate.
         self._directions = np.random.default_rng(0)
-        self._interval, self._wait, self.steps = 1, 0, 1
+        self._interval, self._wait, self.steps, self._age = 1, 0, 1, 0
 
     def is_due(self) -> bool:
         """Count a step, and tell whether to probe the dynamics in it."""
         self._wait -= 1
+        self._age += 1
         self.steps = self._interval
         return self._wait <= 0
 
@@ -90,14 +94,15 @@ class SecondOrderTerms:
         size = relative_size(effect, sigmas)
         longest = min(2 * self._interval, _LONGEST_INTERVAL)
         self._interval = self._wait = max(int(min(_TOLERATED / (size + TINY), longest)), 1)
-        if math.sqrt(self._interval * _PERSISTENCE) * size <= _NEGLIGIBLE:
+        grown = min(int(_PERSISTENCE * (self._age / _YOUTH) ** 2), self._age)
+        persistence = max(_PERSISTENCE, grown)
+        if math.sqrt(self._interval * persistence) * size <= _NEGLIGIBLE:
             return 0.0
-        later, scales = effect, 1 / np.hypot(sigmas, effect + TINY)
-        for _ in range(_PERSISTENCE):
-            later = transition.dot(later)
+        later = np.linalg.matrix_power(transition, persistence).dot(effect)
+        scales = 1 / np.hypot(sigmas, effect + TINY)
         left = math.hypot(*(later * scales)) / (math.hypot(*(effect * scales)) + TINY)
-        left = min(left, 1.0) ** (1 / _PERSISTENCE)
-        return math.sqrt(self.steps * min(_PERSISTENCE, (1 + left) / (1 - left + TINY)))
+        left = left ** (1 / persistence) if left < 1 else 1.0
+        return math.sqrt(self.steps * min(persistence, (1 + left) / (1 - left + TINY)))
 
     def _differences(
         self,

@@ -32,7 +32,7 @@ class UnscentedPropagator:
     def relinearise(self) -> None:
         """Do nothing: there is no linearisation."""
 
-    def start_step(self, period: float) -> None:
+    def start_step(self, period: float, has_data: bool) -> None:
         """Do nothing: each call of `predict` stands alone."""
 
     def refine(

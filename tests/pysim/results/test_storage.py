@@ -98,12 +98,13 @@ def test_a_stored_version_1_result_loads_and_its_scenario_still_gives_it():
     np.testing.assert_allclose(again["x"], stored["x"], atol=1e-6)
     np.testing.assert_allclose(again["position"], stored["position"], atol=1e-6)
     old, new = (result.summary["parameters"]["mass"] for result in (stored, again))
-    # The file pins the truth and the noise, and a filter may be refined. Each filter differs from
-    # the efficient estimate by the variance that it has in excess of it; the two may be opposed.
+    # The file pins the truth and the noise, so the most probable mass must be where it was.
     assert new["truth"] == old["truth"]
     best = run(VERSION_1 / "scenario.toml", estimator="batch").summary["parameters"]["mass"]
-    excess = sum(np.sqrt(entry["sigma"] ** 2 - best["sigma"] ** 2) for entry in (old, new))
-    assert new["value"] == pytest.approx(old["value"], abs=3 * excess)
+    assert best["value"] == pytest.approx(old["value"], abs=0.5 * old["sigma"])
+    # An honest filter differs from that by the variance that it has in excess of it.
+    excess = np.sqrt(new["sigma"] ** 2 - best["sigma"] ** 2)
+    assert new["value"] == pytest.approx(best["value"], abs=3 * excess)
 
 
 def test_every_key_of_a_version_1_scenario_still_loads():

@@ -46,8 +46,8 @@ def test_builtin_scenarios_survive_init_and_a_round_trip(name, tmp_path, monkeyp
         ("sensors.gyro.outages = [[5, 4]]", "sensors.gyro.outages[1]: must be [from, to]"),
         ("sensors.new.measures = 'w'", "sensors.new: the key 'type' is required"),
         (
-            "sensors.new = {type = 'gyro', measures = 'w'}",
-            "sensors.new.angle_random_walk: this key",
+            "sensors.new = {type = 'gyro', angle_random_walk = 1e-5}",
+            "sensors.new.measures: this key",
         ),
         ("estimator.name = 'dual-ekff'", "Did you mean 'dual-ekf'?"),
         ("estimator.parameters.targetMass.sigma = -1", "sigma: must be greater than 0, not -1"),
