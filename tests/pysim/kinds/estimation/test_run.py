@@ -96,10 +96,10 @@ def test_a_log_that_does_not_fit_fails_a_check_and_says_what_to_look_at(envisat,
     with pytest.raises(PostcaptureError, match=r"sensors\.gyro = false"):
         estimate(tmp_path / "a.csv")
     table[:1].to_csv(tmp_path / "short.csv", index=False)
-    assert "too few" in estimate(tmp_path / "short.csv").headline
+    assert "too few" in estimate(tmp_path / "short.csv", audit=False).headline
     table[["gyro[1]", "gyro[2]", "gyro[3]"]] *= 180 / np.pi
     table.to_csv(tmp_path / "degrees.csv", index=False)
-    result = estimate(tmp_path / "degrees.csv")
+    result = estimate(tmp_path / "degrees.csv", audit=False)
     assert (result.checks[0].label, result.checks[0].passed) == ("Consistency", False)
     assert any("units" in text for text in result.warnings)
 
