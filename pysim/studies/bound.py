@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from estimators.diagnostics.bound import Bound, cramer_rao_bound
@@ -78,19 +79,19 @@ def _analyse(experiment: Experiment, progress: Progress | None) -> Bound:
 
 def _at_the_truth(problem: Problem, plant: Plant, values: Mapping[str, float]) -> Problem:
     """Replace every first guess and every known error by the plant's own. A factor is then 1."""
-    parameters = []
-    for one in problem.parameters:
-        value = values.get(one.name, plant.errors.get(one.name, 1.0))
-        parameters.append(
-            replace(
-                one,
-                value=value,
-                sigma=one.sigma * (value / one.value if one.logarithmic else 1),
-                lower=-math.inf,
-                upper=math.inf,
-                multiplies={name: values[name] for name in one.multiplies},
-            )
+    truth = [values.get(one.name, plant.errors.get(one.name, 1.0)) for one in problem.parameters]
+    sigmas = problem.sigmas_at(np.array(truth)).tolist()
+    parameters = [
+        replace(
+            one,
+            value=value,
+            sigma=sigma,
+            lower=-math.inf,
+            upper=math.inf,
+            multiplies={name: values[name] for name in one.multiplies},
         )
+        for one, value, sigma in zip(problem.parameters, truth, sigmas, strict=True)
+    ]
     true = (plant.sensors[one.name].assumed(one.name, one.outputs, 1.0) for one in problem.sensors)
     return replace(
         problem,
