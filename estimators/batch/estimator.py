@@ -194,6 +194,10 @@ class _Fit:
                 break
             self._adopt_noise(best)
             best = self._minimised(self._longest, best.trial.z, _TOLERANCE)
+        if best.coloured and self._search.has_converged:
+            # Counted as independent, correlated residuals would outweigh priors and other sensors.
+            self._search.worth = best.fair_worth()
+            best = self._search.minimise(best.trial, _TOLERANCE)
         return best
 
     def _measured_rows(self, window: int) -> int:

@@ -32,11 +32,14 @@ class Trial(NamedTuple):
 
 
 class Linearisation:
-    """The quadratic model of the cost at a trial. Only the `free` unknowns move."""
+    """The quadratic model of the cost at a trial. Only the `free` unknowns move.
 
-    def __init__(self, trial: Trial, scales: Array, free: Mask) -> None:
-        self.trial, self.scales, self._free = trial, scales, free
-        self._factors = factors = weights(trial.residuals / scales) / scales
+    A sample of each channel counts as its `worth` of an independent one.
+    """
+
+    def __init__(self, trial: Trial, scales: Array, free: Mask, worth: Array) -> None:
+        self.trial, self.scales, self._free, self._worth = trial, scales, free, worth
+        self._factors = factors = weights(trial.residuals / scales) * (np.sqrt(worth) / scales)
         self.residuals = np.nan_to_num(trial.residuals) * factors
         self.derivatives = trial.derivatives * factors[..., None]
         count = int(free.sum())
@@ -56,17 +59,33 @@ class Linearisation:
         return [n for n, (own, seen) in enumerate(columns) if is_coloured(own[seen], count)]
 
     @cached_property
-    def widening(self) -> Array:
-        """The covariance that coloured residuals cause, in the coordinates of `spread`."""
-        widening = np.eye(self.spread.shape[1])
+    def _information(self) -> dict[int, tuple[Array, Array]]:
+        """Each coloured channel's information, and what its colour adds to its score's variance."""
+        found = {}
         for channel in self.coloured:
             present = ~np.isnan(self.trial.residuals[:, channel])
             own = self.derivatives[present, channel] @ self.spread
-            excess = score_covariance(self.residuals[present, channel], own) - own.T @ own
+            information = own.T @ own
+            excess = score_covariance(self.residuals[present, channel], own)
             # Only ever wider: a model's error is no noise whose spectrum could be relied on.
-            values, axes = np.linalg.eigh(excess)
-            widening += (axes * np.maximum(values, 0)) @ axes.T
+            values, axes = np.linalg.eigh(excess - self._worth[channel] * information)
+            found[channel] = information, (axes * np.maximum(values, 0)) @ axes.T
+        return found
+
+    @cached_property
+    def widening(self) -> Array:
+        """The covariance that coloured residuals cause, in the coordinates of `spread`."""
+        widening = np.eye(self.spread.shape[1])
+        for channel, (information, excess) in self._information.items():
+            widening += excess - (1 - self._worth[channel]) * information
         return widening
+
+    def fair_worth(self) -> Array:
+        """Return the worth at which each channel's information is, on average, what it claims."""
+        worth = self._worth.copy()
+        for channel, (information, excess) in self._information.items():
+            worth[channel] /= worth[channel] + excess.trace() / (information.trace() + TINY)
+        return worth
 
     def is_within_misfit(self, step: Array) -> bool:
         """Tell whether a step would gain less than coloured residuals move the cost by chance."""
@@ -167,19 +186,21 @@ class Search:
         self._residuals = residuals
         self._evaluate, self._feasible, self._free = evaluate, feasible, free
         self._least_scales = np.where(unknown_noise, _LEAST_SCALE, 1.0)
+        self.worth = np.ones(len(unknown_noise))
         self.best: Linearisation | None = None
         self.has_converged = False
 
     def minimise(
-        self, z: Array, tolerance: float, known: Linearisation | None = None
+        self, start: Array | Trial, tolerance: float, known: Linearisation | None = None
     ) -> Linearisation:
-        """Search from z until a step would gain less than `tolerance`, in squared sigmas.
+        """Search from a z or its trial, until a step would gain under `tolerance` squared sigmas.
 
         A search that is only finding a `known` minimum again returns that.
         """
-        best = self.best = here = self._linearised(self._evaluate(z))
+        first = start if isinstance(start, Trial) else self._evaluate(start)
+        best = self.best = here = self._linearised(first)
         radius = length = math.inf
-        curvature = np.zeros((len(z), len(z)))
+        curvature = np.zeros((len(first.z),) * 2)
         self.has_converged = False
         for _ in range(_MOST_PASSES):
             if known is not None and here is best and known.explains(best.trial):
@@ -225,8 +246,8 @@ class Search:
     def cost(self, trial: Trial, scales: Array) -> float:
         """Return twice the negative log posterior, for noise of these multiples of the stated."""
         samples = np.count_nonzero(~np.isnan(trial.residuals), axis=0)
-        others = trial.z @ trial.z + 2 * samples @ np.log(scales)
-        return loss(trial.residuals / scales) + float(others)
+        by_channel = loss(trial.residuals / scales) + 2 * samples * np.log(scales)
+        return float(self.worth @ by_channel + trial.z @ trial.z)
 
     def _step(self, here: Linearisation, radius: float) -> Array:
         return self._feasible(here.trial.z, *here.step(radius))
@@ -261,7 +282,7 @@ class Search:
         return best
 
     def _linearised(self, trial: Trial) -> Linearisation:
-        return Linearisation(trial, self._scales(trial), self._free)
+        return Linearisation(trial, self._scales(trial), self._free, self.worth)
 
     def _scales(self, trial: Trial) -> Array:
         present = [column[~np.isnan(column)] for column in trial.residuals.T]

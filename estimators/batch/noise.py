@@ -38,11 +38,12 @@ def noise_scale(residuals: Array) -> float:
     return math.sqrt(np.mean(sizes**2)) if is_misfit else scale
 
 
-def loss(scaled: Array) -> float:
-    """Return the sum of squares, which beyond `OUTLIER` grow only logarithmically."""
-    sizes = np.abs(scaled[~np.isnan(scaled)])
+def loss(scaled: Array) -> Array:
+    """Return each column's sum of squares, which beyond `OUTLIER` grow only logarithmically."""
+    sizes = np.fmax(np.abs(scaled.T), 0)  # zero for NaN
     inner = np.minimum(sizes, OUTLIER)
-    return float(inner @ inner + 2 * OUTLIER**2 * np.log(np.maximum(sizes / OUTLIER, 1)).sum())
+    far = np.log(np.maximum(sizes / OUTLIER, 1)).sum(axis=1)
+    return np.asarray(np.vecdot(inner, inner) + 2 * OUTLIER**2 * far)
 
 
 def weights(scaled: Array) -> Array:

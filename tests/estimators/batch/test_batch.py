@@ -144,7 +144,15 @@ def test_sigmas_allow_for_coloured_residuals():
     history = run("batch", Spring(), unknown_noise(), times, inputs, log)
     summary = diagnose(history)
     assert summary["consistent"] and "not white" in summary["warnings"][0]
-    assert final(history, "mass")[1] == pytest.approx(found[0], rel=0.03)
+    plain, sigma = final(history, "mass")
+    assert sigma == pytest.approx(found[0], rel=0.03)
+
+    # A prior that is as good as those data gets half the say, however many samples there are.
+    prior = Parameter(name="mass", value=plain + 4 * sigma, sigma=sigma)
+    problem = replace(unknown_noise(), parameters=[prior])
+    value, both = final(run("batch", Spring(), problem, times, inputs, log), "mass")
+    assert value == pytest.approx(plain + 2 * sigma, abs=0.5 * sigma)  # as white, under 0.8
+    assert both == pytest.approx(sigma / np.sqrt(2), rel=0.1)
 
 
 def test_experiments_share_the_parameters_and_have_their_own_starts():
