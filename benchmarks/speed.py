@@ -70,7 +70,9 @@ def command(*words: object) -> float:
     peak = "import os, resource, sys; failed = os.spawnv(os.P_WAIT, sys.argv[1], sys.argv[1:]);"
     peak += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(failed)"
     line = [sys.executable, "-c", peak, sys.executable, "-m", "postcapture", *map(str, words)]
-    printed = subprocess.run(line, capture_output=True, text=True, check=True).stdout
+    # An installed package has its bytecode.
+    kept = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    printed = subprocess.run(line, capture_output=True, text=True, check=True, env=kept).stdout
     return int(printed.split()[-1]) / (1e6 if sys.platform == "darwin" else 1e3)
 
 

@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -108,6 +109,15 @@ def _source_paths(source: PathLike | Sequence[PathLike] | None) -> list[Path]:
     return paths
 
 
+@cache
+def _compiler_key() -> str:
+    return content_key(
+        files_key(Path(__file__).parent / "compiler", ("*.py", "*.c", "*.h", "*.mo")),
+        *(files_key(Path(__file__).with_name(file)) for file in ("units.py", "library.py")),
+        *map(version, ("postcapture", "casadi")),
+    )
+
+
 def _export_builtin(
     model: str,
     sources: list[Path],
@@ -123,9 +133,7 @@ def _export_builtin(
         str(fmi_version),
         repr(tunable),
         *(platform.name for platform in platforms),
-        files_key(Path(__file__).parent / "compiler", ("*.py", "*.c", "*.h", "*.mo")),
-        *(files_key(Path(__file__).with_name(file)) for file in ("units.py", "library.py")),
-        *map(version, ("postcapture", "casadi")),
+        _compiler_key(),
     )
 
     # Files and the small library count by their content. Of other folders only a build tells

@@ -38,7 +38,8 @@ def scalar_last(
             f"{table.place(int(partial[0]))}: {quoted(name)} lacks an element, and counts"
             f" as missing (rows like this: {partial.size})."
         )
-    return np.asarray(values / lengths[:, None])
+    # One that is unit to rounding keeps its bits, so that a run's own log repeats its estimate.
+    return np.asarray(values / np.where(np.abs(lengths - 1) < 1e-15, 1, lengths)[:, None])
 
 
 def align_signs(quaternions: Vector) -> None:

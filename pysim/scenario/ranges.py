@@ -18,7 +18,8 @@ _LIBRARY_INERTIA = re.compile(r"(\w*[iI]nertia\[(?:\d+,)?)[1-6]\]")
 
 def check_ranges(fmu: "Fmu", values: Mapping[str, Any]) -> None:
     """Hold scalars to the type, the minimum and the maximum that the model declares."""
-    for declared in fmu.xml.modelVariables:
+    given = {*values, *(name.rpartition("[")[0] for name in values)}
+    for declared in (one for one in fmu.xml.modelVariables if one.name in given):
         low, high = (
             getattr(declared, key, None) or getattr(declared.declaredType, key, None)
             for key in ("min", "max")

@@ -1,6 +1,7 @@
 """A plant, its sensors, an estimator and what drives them, in one master."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from estimators.history import History
 from estimators.model import Array
 from fmus.description import Fmu
 from pysim.cosim.blocks import FmuBlock, Schedule
-from pysim.cosim.estimator import EstimatorBlock
+from pysim.cosim.estimator import EstimatorBlock, TrailingEstimator
 from pysim.cosim.master import Master, Recording
 from pysim.kinds.camera import film
 from pysim.kinds.estimation.controllers.loop import ClosedLoop
@@ -42,7 +43,7 @@ class Cosimulation:
         seed: int,
         loop: ClosedLoop | None = None,
     ) -> None:
-        self._plant, self._setup, self._loop = plant, setup, loop
+        self._plant, self._setup, self._loop, self._timeline = plant, setup, loop, timeline
         self.commands = loop.block.commands if loop else timeline.commands
         self.master = master = Master(timeline.step)
         master.keeps_to_grid = True
@@ -54,7 +55,10 @@ class Cosimulation:
         plant.add_sensors(master, seed, timeline.time[0].item())
         with blaming("sensors"):
             is_first = loop is not None and loop.waits_for_estimates
-            master.add("estimator", EstimatorBlock(estimator, feedthrough=not is_first))
+            self._trailing = None if loop else TrailingEstimator(estimator)
+            master.add(
+                "estimator", self._trailing or EstimatorBlock(estimator, feedthrough=not is_first)
+            )
             for name in plant.sensors:
                 master.connect(f"{name}.measured", f"estimator.{name}")
         self._camera = film(master, "plant", fmu, duration=np.ptp(timeline.time))
@@ -67,6 +71,14 @@ class Cosimulation:
             plant.add_actuators(master, "command.known")
         if estimator.input_names:
             master.connect("command.known", "estimator.inputs")
+
+    def run(self, progress: Callable[[float], object]) -> Recording:
+        """Run to the end, and keep what there is if anything cuts that short."""
+        time = self._timeline.time
+        recording = self.master.run(
+            time[-1], start_time=time[0].item(), progress=progress, keep_partial=True
+        )
+        return self._trailing.finished(recording) if self._trailing else recording
 
     def result(self, recording: Recording, history: History, notes: tuple[str, ...]) -> Result:
         """Assemble the result. `notes` are the model's."""

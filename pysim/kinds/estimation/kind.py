@@ -40,17 +40,11 @@ def simulate(
             loop = ClosedLoop(plant, setup, estimator.names, timeline)
             loop.load(specs, opened, seed=seed, backend=scenario.backend)
         cosimulation = Cosimulation(plant, setup, estimator, timeline, seed=seed, loop=loop)
-        master, commands = cosimulation.master, cosimulation.commands
         batch = as_batch(estimator)
         share = SIMULATION_SHARE if batch else 1.0
-        recording = master.run(
-            timeline.time[-1],
-            start_time=timeline.time[0].item(),
-            progress=lambda done: progress(share * done),
-            keep_partial=True,
-        )
+        recording = cosimulation.run(lambda done: progress(share * done))
         measurements = cosimulation.measurements(recording)
-        replays = [Replay.of_rows(recording.time, commands, measurements)]
+        replays = [Replay.of_rows(recording.time, cosimulation.commands, measurements)]
         if batch is None:
             history = estimator.history()
             result = cosimulation.result(recording, history, model.notes if model else ())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import math
 import textwrap
 import warnings
@@ -53,15 +52,8 @@ def write_pngs(plots: Sequence[Plot], folder: Path) -> list[Path]:
     """Draw each plot into `folder`, atomically, and return the files' paths."""
     if not plots:
         return []
-    # The import makes no garbage, but would have the whole heap searched for some many times.
-    collects = gc.isenabled()
-    gc.disable()
-    try:
-        import matplotlib.figure
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
-    finally:
-        if collects:
-            gc.enable()
+    import matplotlib.figure
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     paths = [Path(folder) / f"{stem}.png" for stem in unique_stems(plots)]
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
