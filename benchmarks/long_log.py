@@ -17,7 +17,7 @@ def spring_log(rows):
     force = 3 * np.sin(1.3 * time) + 2 * np.sin(2.9 * time)
     fmu = postcapture.export_fmu("Spring", source=FOLDER / "Spring.mo")
     with FmuModel(fmu, inputs="force", outputs="x") as model:
-        position = model.trajectory(time, force[:, None], False)[0][:, -1]
+        position = model.propagation().follow(time, force[:, None], None).outputs[:, 0]
     noise = np.random.default_rng(0).normal(0, 0.01, rows)
     return {"time": time, "force": force, "ruler": position + noise}
 

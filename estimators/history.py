@@ -35,6 +35,7 @@ class History:
     coloured: the channels whose residuals are not white, and for which the sigmas allow.
     has_converged: false if an iterative fit was stopped short of its optimum.
     starts: the first row of each experiment, where there are several.
+    anchor_rows: after how many rows a filter last went through the log again; 0 if it never did.
     """
 
     estimator: str
@@ -56,6 +57,7 @@ class History:
     coloured: tuple[str, ...] = ()
     has_converged: bool = True
     starts: tuple[int, ...] = (0,)
+    anchor_rows: int = 0
 
     def by_row(self) -> dict[str, Any]:
         """Return the fields that have a row for each step."""

@@ -1,6 +1,6 @@
 """What an estimator needs from a model."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,9 +22,7 @@ class Model(Protocol):
     step if that passed one, and else None. What a model remembers at a time, such as a relay's
     state, is what its latest step to that time left: `set_point` starts from there.
 
-    For speed a model may have `trajectory(times, inputs, jacobians)`. From its point, which is at
-    the first time, it steps to each next one and then takes that row's inputs. It returns the rows
-    [x, f, h] and, if asked, d[f, h]/d[x, p, u] for each; or None, to be stepped as usual.
+    For speed its class may have `propagation()`, which returns a new `Propagation`, or None.
     """
 
     @property
@@ -65,3 +63,55 @@ class Model(Protocol):
 
     def input_jacobian(self) -> Array:
         """Return [df/du; dh/du], shape (n + m, number of inputs)."""
+
+
+class Seeds(NamedTuple):
+    """How r directions change a motion's causes. Each array has a last axis for them.
+
+    start: [x, p] at the first node.
+    inputs: u at each node, if any direction changes it.
+    lateness: the time of the switch at each node, likewise.
+    wants_states: whether x's derivatives are wanted at all nodes, and not only at the last.
+    """
+
+    start: Array
+    inputs: Array | None
+    lateness: Array | None
+    wants_states: bool
+
+
+class Propagated(NamedTuple):
+    """x, f, h and dh/dx f, and the derivatives of x and h in some directions."""
+
+    states: Array
+    rates: Array
+    outputs: Array
+    output_rates: Array
+    of_states: Array
+    of_outputs: Array
+
+
+class Propagation(Protocol):
+    """Moves a model on from its point, and carries directions along as a `Discretiser` would.
+
+    Where that fails, the model stays where it was and the result is None.
+    """
+
+    @property
+    def dynamics(self) -> Array:
+        """df/dx at the end of the last step."""
+
+    @property
+    def has_feedthrough(self) -> bool:
+        """Whether h may depend on u."""
+
+    def step(
+        self, duration: float, seeds: Array, is_fresh: bool, is_fourth_order: bool
+    ) -> Propagated | None:
+        """Take one step. `seeds` has rows for [x, p] or [x, p, u]. The next call reuses the result.
+
+        Unless it `is_fresh`, the step starts with the Jacobian that the last one ended with.
+        """
+
+    def follow(self, times: Array, inputs: Array, seeds: Seeds | None) -> Propagated | None:
+        """Step to each time, and take its inputs. The results have a first axis for these nodes."""

@@ -38,6 +38,17 @@ def product(first: Array, second: Array) -> Array:
     return np.asarray(second[3] * first + tangent_basis(first).dot(second[:3]))
 
 
+def relative(first: list[float], second: list[float]) -> tuple[float, float, float, float]:
+    """Return the rotation from `first` to `second`, about the first's axes. Lists are quicker."""
+    (x, y, z, w), (a, b, c, d) = first, second
+    return (
+        w * a + z * b - y * c - x * d,
+        w * b + x * c - z * a - y * d,
+        w * c + y * a - x * b - z * d,
+        x * a + y * b + z * c + w * d,
+    )
+
+
 def rotation_matrix(quaternion: Array) -> Array:
     """Return the matrix that turns body axes into inertial axes."""
     turn = cross_matrix(quaternion[:3])

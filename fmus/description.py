@@ -109,7 +109,7 @@ class Fmu:
         self.fixed_parameters_only_start = "fixedParametersOnlyStart" in own
         self.local_derivatives = "localDerivatives" in own
         self.provides_jacobian = "providesJacobian" in own
-        self.provides_trajectory = "providesTrajectory" in own
+        self.provides_propagation = "providesPropagation" in own
         self._relative = _relative_quantities(root)
         self._inverse_units = {e.get("name") for e in root.iterfind(".//*[@inverse='true']")}
         # FMI 3 spells this attribute in the plural, which FMPy does not read.

@@ -118,7 +118,8 @@ def _gather(
     fits: Sequence[Mapping[str, float]] = (),
 ) -> Evidence:
     is_fit, rows = bool(fits), len(history.time)
-    sweeps = [Sweep(model, problem, fit) for fit in fits] or [Sweep(model, problem)]
+    sweeps = [Sweep(model, problem, fit) for fit in fits]
+    sweeps = sweeps or [Sweep(model, problem, anchor_rows=history.anchor_rows)]
     sums = _Sums(sweeps, len(problem.parameters) if is_fit else 0, len(history.channels))
     table = np.concatenate([record.measurements[record.logged] for record in records])[:rows]
     measurements = without_outliers(history, table)

@@ -6,9 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from estimators import names
 from estimators.audit.assumptions import TIE, Assumption, AuditedModel, instrument_errors
+from estimators.filters.ageing import Ageing
 from estimators.filters.kalman import Design, KalmanFilter
 from estimators.filters.uncertainty import (
     CovarianceFactor,
@@ -32,12 +34,18 @@ class Sweep(KalmanFilter):
 
     With `fitted`, a start by name that overrides the first guess, it keeps to that. Its unknowns
     are then further passive columns, in sigmas of their priors, from which they lie at `z`.
+    After `anchor_rows`, if any, its constants get the noise that an anchored filter's got.
     """
 
     def __init__(
-        self, model: AuditedModel, problem: Problem, fitted: Mapping[str, float] | None = None
+        self,
+        model: AuditedModel,
+        problem: Problem,
+        fitted: Mapping[str, float] | None = None,
+        anchor_rows: int = 0,
     ) -> None:
         self._model, self._fitted = model, fitted
+        self._ageing = Ageing(anchor_rows) if anchor_rows else None
         self._errors, self._own = instrument_errors(problem), len(problem.parameters)
         errors = [Parameter(name=one.name, value=one.value, sigma=1) for one in self._errors]
         problem = replace(problem, parameters=[*problem.parameters, *errors], gate=None)
@@ -64,6 +72,14 @@ class Sweep(KalmanFilter):
         self.width = faults.shape[1]
         columns = np.hstack((faults, unknowns, np.zeros((len(faults), 1))))
         self._error = CovarianceFactor(columns, count, self.width + len(self.z))
+
+    def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
+        """Predict up to `time`, and use these measurements."""
+        if self._ageing is not None and (growth := self._ageing.count_row()):
+            rows = np.array([place for place in self.constants if place < self._own], int)
+            priors = self.problem.sigmas_at(self._point[self._system.parameters])[rows]
+            self._ageing.add_noise(self._error, rows, priors, growth)
+        return super().step(time, inputs, measurements)
 
     def _fitted_point(self, guess: Array) -> Array:
         pairs = zip(self._system.names, guess, strict=True)

@@ -13,7 +13,7 @@ from estimators.batch.noise import FEWEST_SAMPLES, OUTLIER, first_sigma
 from estimators.batch.sensitivities import Pass
 from estimators.batch.simulation import Simulation
 from estimators.filters.constraints import FeasibleSet
-from estimators.filters.discretisation import square_root
+from estimators.filters.discretisation import EXACT_ROWS, square_root
 from estimators.history import Estimate, History, joined
 from estimators.model import Array, Model
 from estimators.problem import Problem, Sensor
@@ -24,7 +24,9 @@ from postcapture.errors import PostcaptureError
 # A phase that is right to a radian at a window's end is still within the half turn at the next's.
 _GROWTH = 3
 _FEWEST_ROWS = 4  # with a stated noise, the priors hold what so few rows leave open
-_TOLERANCE = 0.04  # squared sigmas: the last step, which is still taken, is under 0.2 sigma
+# Squared sigmas: the last step, which is still taken, is under 0.2 sigma. Beyond four unknowns it
+# grows with their root, as the scatter of the cost does.
+_TOLERANCE = 0.04
 _MISFIT = 1.5  # times the stated noise, beyond which a better minimum is worth looking for
 _NOISE_ROUNDS = 4  # with process noise, the sensors' noise shapes the filter and so the residuals
 _USUAL_PASSES = 8  # over the whole log, for the progress bar alone
@@ -109,6 +111,7 @@ class _Fit:
         self._places = [np.r_[:count, ends[i] : ends[i + 1]] for i in range(len(records))]
         self._free = np.ones(ends[-1], bool)
         self._free[:count] = [not parameter.consider for parameter in problem.parameters]
+        self._tolerance = _TOLERANCE * math.sqrt(max(self._free.sum() / 4, 1))
         self._longest = max(len(record) for record in records)
         self._rows_done, self._rows = 0, sum(len(record) for record in records)
         self._search = self._new_search(self._longest)
@@ -181,11 +184,11 @@ class _Fit:
             # Near enough to go on: within the scatter that the next data will bring anyway.
             z = self._minimised(rows, z, float(self._free.sum())).trial.z
         try:
-            best = self._minimised(self._longest, z, _TOLERANCE)
+            best = self._minimised(self._longest, z, self._tolerance)
         except PostcaptureError:
             if z is guess:
                 raise
-            best, z = self._minimised(self._longest, guess, _TOLERANCE), guess
+            best, z = self._minimised(self._longest, guess, self._tolerance), guess
         if z is not guess and (best.scales > _MISFIT).any():
             # A short window may have fitted the model's error, and led astray.
             best = self._better(best, guess)
@@ -193,11 +196,11 @@ class _Fit:
             if np.allclose(best.scales[self._unknown_noise], 1, atol=0.05):
                 break
             self._adopt_noise(best)
-            best = self._minimised(self._longest, best.trial.z, _TOLERANCE)
+            best = self._minimised(self._longest, best.trial.z, self._tolerance)
         if best.coloured and self._search.has_converged:
             # Counted as independent, correlated residuals would outweigh priors and other sensors.
             self._search.worth = best.fair_worth()
-            best = self._search.minimise(best.trial, _TOLERANCE)
+            best = self._search.minimise(best.trial, self._tolerance)
         return best
 
     def _measured_rows(self, window: int) -> int:
@@ -208,7 +211,7 @@ class _Fit:
     def _better(self, best: Linearisation, guess: Array) -> Linearisation:
         search = self._new_search(self._longest)
         try:
-            other = search.minimise(guess, _TOLERANCE, known=best)
+            other = search.minimise(guess, self._tolerance, known=best)
         except PostcaptureError:
             return best
         if search.cost(other.trial, other.scales) >= search.cost(best.trial, best.scales):
@@ -232,7 +235,7 @@ class _Fit:
         return [Simulation(self._model, problem) for problem in self._problems]
 
     def _trial(self, rows: int, z: Array) -> Trial:
-        residuals, derivatives, exact = [], [], rows == self._longest
+        residuals, derivatives, exact = [], [], rows > EXACT_ROWS
         for index, (record, places) in enumerate(zip(self._records, self._places, strict=True)):
             if self._has_noise:
                 one = Pass(self._model, self._problems[index], z[places], exact=exact)

@@ -11,23 +11,25 @@ from estimators.batch.nodes import Nodes
 from estimators.filters.discretisation import (
     Discretiser,
     count_substeps,
+    fourth_order_term,
     longest_step,
     resolving_step,
 )
 from estimators.filters.system import System
-from estimators.model import Array, Places
+from estimators.model import Array, Places, Propagated
 from postcapture.errors import PostcaptureError
 
 # Choices, for speed alone: the Jacobians that are worked on should fit the processor's caches.
-_FIRST_NODES, _MOST_NODES, _MOST_ENTRIES, _CACHED_ENTRIES = 4, 4096, 200_000, 10_000
+_FIRST_NODES, _MOST_NODES, _MOST_ENTRIES, _CACHED_ENTRIES = 8, 4096, 200_000, 10_000
 _FEW_STATES = 6
-_SAMPLED_MODES = 5  # points of a stretch whose eigenvalues set the next one's substeps
+_SAMPLED_MODES = 3  # points of a stretch whose eigenvalues set the next one's substeps
 
 
 class Stretch(NamedTuple):
     """The nodes from `first` on. The derivatives have a last axis for the unknowns.
 
-    The integrals are those of the outputs since the record's start.
+    The integrals are those of the outputs since the record's start. The states' derivatives are
+    there only if the motion keeps them.
     """
 
     first: int
@@ -40,26 +42,20 @@ class Stretch(NamedTuple):
     of_integrals: Array
 
 
-class _Points(NamedTuple):
-    states: Array
-    rates: Array
-    outputs: Array
-    output_rates: Array
-    jacobians: Array  # d[f, h]/d[x, p]
-    events: dict[int, Array]  # the transitions of the steps that passed one, by their ends
-    failure: PostcaptureError | None  # what cut the points short
-
-
 class Motion:
     """Starts at a point whose derivatives by the unknowns are `columns`. There may be none.
 
     An `exact` motion resolves the fastest modes in its derivatives, and not only the typical one.
     """
 
-    def __init__(self, system: System, point: Array, columns: Array, *, exact: bool) -> None:
+    def __init__(
+        self, system: System, point: Array, columns: Array, *, exact: bool, keeps_states: bool
+    ) -> None:
         self._system, self._point, self._exact = system, point.copy(), exact
+        self._keeps_states = keeps_states
+        self._jacobians: Array | None = None  # of the last stretch, if it was stepped one by one
         self._count = count = system.states.stop - system.states.start
-        self._columns = columns[np.r_[system.states, system.parameters]]
+        self._columns = columns[system.columns]
         self._has_derivatives = bool(columns.size)
         self._discretiser = Discretiser(count)
         self._integrates = any(sensor.integration_time for sensor in system.problem.sensors)
@@ -68,66 +64,84 @@ class Motion:
 
     def through(self, nodes: Nodes, period: float) -> Iterator[Stretch]:
         """Yield stretches that overlap by a node. `period` is the shortest time between rows."""
-        system, count = self._system, self._count
-        entries = (count + len(self._integral)) * (len(self._columns) + nodes.commands.shape[1])
+        system, count, self._period = self._system, self._count, period
+        rows = len(self._integral) + count * (self._keeps_states or system.propagation is None)
+        is_resolved = self._has_derivatives or self._integrates
+        entries = rows * (len(self._columns) + nodes.commands.shape[1]) if is_resolved else count
         most = max(min(_MOST_ENTRIES // max(entries, 1), _MOST_NODES), _FIRST_NODES)
-        system.move_to(float(nodes.times[0]), self._point, nodes.commands[0])
-        longest = self._longest(system.model.state_jacobian()[None], period)
+        longest = self._longest(nodes.times[:1], self._point[None, system.states], nodes.commands)
         # The first stretches are short, since the modes at the start may be untypical.
-        size = _FIRST_NODES if self._has_derivatives or self._integrates else most
+        size = _FIRST_NODES if is_resolved else most
         first, looked, last = 0, 0, len(nodes.times) - 1
         while True:
             span = slice(first, min(first + size, last) + 1)
             times, commands, kept = _subdivided(nodes.times[span], nodes.commands[span], longest)
-            points = self._points(times, commands)
-            kept = kept[kept < len(points.states)]
-            if kept.size:
-                switched = np.full(len(times), -1)
-                switched[kept[1:]] = nodes.switched[span][1 : len(kept)]
-                found = self._stretch(times[: len(points.states)], switched, points)
-                yield Stretch(first, *(part[kept] for part in found))
-            if points.failure is not None:
-                raise points.failure
+            switched = np.full(len(times), -1)
+            switched[kept[1:]] = nodes.switched[span][1:]
+            points, failure = self._points(times, commands, switched)
+            if done := len(points.states):
+                yield self._stretch(first, times[:done], points, kept[kept < done])
+            if failure is not None:
+                raise failure
             if (first := span.stop - 1) == last:
                 return
-            if points.jacobians.size and (count <= _FEW_STATES or first > 1.2 * looked):
-                longest, looked = self._longest(points.jacobians, period), first
-            size = max(min(4 * size, most * size // len(times)), _FIRST_NODES)
+            if is_resolved and (count <= _FEW_STATES or first > 1.5 * looked):
+                longest, looked = self._longest(times, points.states, commands), first
+            size = max(min(8 * size, most * size // len(times)), _FIRST_NODES)
 
-    def _longest(self, jacobians: Array, period: float) -> float:
-        places = np.unique(np.linspace(0, len(jacobians) - 1, _SAMPLED_MODES).astype(int))
-        dynamics = jacobians[places, : self._count, : self._count]
-        steps, stated = [], self._system.problem.max_step
-        for one in dynamics if self._count <= _FEW_STATES else dynamics[-1:]:
-            step = (stated or longest_step(one, period)) if self._has_derivatives else math.inf
+    def _longest(self, times: Array, states: Array, commands: Array) -> float:
+        """Return the longest substep, from the modes at the last point or at a few."""
+        if not (self._has_derivatives or self._integrates):
+            return math.inf
+        system, count, last, steps = self._system, self._count, len(times) - 1, []
+        stated = system.problem.max_step
+        shares = range(_SAMPLED_MODES) if count <= _FEW_STATES else [_SAMPLED_MODES - 1]
+        for place in {last * share // (_SAMPLED_MODES - 1) for share in shares}:
+            if self._jacobians is None:
+                point = self._point.copy()
+                point[system.states] = states[place]
+                system.move_to(float(times[place]), point, commands[place])
+                dynamics = system.model.state_jacobian()[:, :count]
+            else:  # A model that remembers its events would have to be rewound.
+                dynamics = self._jacobians[place, :count, :count]
+            step = math.inf
+            if self._has_derivatives:
+                step = stated or longest_step(dynamics, self._period)
             if self._integrates or (self._exact and not stated):
-                step = min(step, resolving_step(one, period))
+                step = min(step, resolving_step(dynamics, self._period))
             steps.append(step)
         return sorted(steps)[len(steps) // 2]
 
-    def _points(self, times: Array, commands: Array) -> _Points:
-        system, count = self._system, self._count
-        with_jacobians = self._has_derivatives or self._integrates
+    def _points(
+        self, times: Array, commands: Array, switched: Places
+    ) -> tuple[Propagated, PostcaptureError | None]:
+        """Return the motion at some times, and what cut it short."""
+        system, columns = self._system, self._columns
         system.move_to(float(times[0]), self._point, commands[0])
-        whole = system.trajectory(times, commands, with_jacobians=with_jacobians)
+        if self._integrates and not self._has_derivatives:  # The outputs' rates come with them.
+            columns = np.zeros((len(columns), 1))
+        self._jacobians = None
+        whole = system.follow(times, commands, columns, switched, self._keeps_states)
         if whole is None:
-            return self._points_one_by_one(times, commands, with_jacobians)
-        values, jacobians = whole
-        states, rates, outputs = np.hsplit(values, [count, 2 * count])
-        output_rates = np.zeros_like(outputs)
-        if with_jacobians and system.late:
-            output_rates = (jacobians[:, count:, :count] @ rates[..., None])[..., 0]
-        return _Points(states, rates, outputs, output_rates, jacobians, {}, None)
+            return self._points_one_by_one(times, commands, switched)
+        if columns is not self._columns:
+            whole = whole._replace(of_outputs=whole.of_outputs[..., :0])
+        return whole, None
 
-    def _points_one_by_one(self, times: Array, commands: Array, with_jacobians: bool) -> _Points:
+    def _points_one_by_one(
+        self, times: Array, commands: Array, switched: Places
+    ) -> tuple[Propagated, PostcaptureError | None]:
         system, model, count, point = self._system, self._system.model, self._count, self._point
+        with_jacobians = self._has_derivatives or self._integrates
         states, rates = np.zeros((2, len(times), count))
         outputs, output_rates = np.zeros((2, len(times), len(self._integral)))
         shape = (count + outputs.shape[1], len(self._columns)) if with_jacobians else (0, 0)
         jacobians, events, failure, done = np.zeros((len(times), *shape)), {}, None, 0
-        durations = np.diff(times, prepend=times[0]).tolist()
+        durations = np.diff(times, prepend=times[0])
         try:
-            for time, duration, inputs in zip(times.tolist(), durations, commands, strict=True):
+            for time, duration, inputs in zip(
+                times.tolist(), durations.tolist(), commands, strict=True
+            ):
                 if duration:
                     point = system.advance(duration)
                     if self._has_derivatives and (event := system.event_transition()) is not None:
@@ -139,22 +153,27 @@ class Motion:
                     rates[done], own = model.derivatives(), jacobians[done]
                     own[:count], own[count:] = system.state_jacobian(), system.output_jacobian()
                     if system.late:
-                        output_rates[done] = system.output_rates(own[count:])
+                        output_rates[done] = system.with_time(system.model_rates(own[count:]))
                 done += 1
         except PostcaptureError as error:
             failure = error
-        found = (part[:done] for part in (states, rates, outputs, output_rates, jacobians))
-        return _Points(*found, events, failure)  # type: ignore[call-arg, arg-type]
+        self._jacobians = jacobians
+        columns, of_outputs = np.tile(self._columns, (done, 1, 1)), outputs[:done, :, None][..., :0]
+        if self._has_derivatives and done:
+            transitions = self._transitions(durations[1:done], jacobians[:, :count], events)
+            for node in np.flatnonzero(switched[:done] >= 0).tolist():
+                # A longer delay would have let the old derivatives act for longer.
+                for place in system.actuators.delay_places[switched[node]]:
+                    transitions[node - 1, :, count + place] = rates[node - 1] - rates[node]
+            _chain(transitions, columns)
+            of_outputs = jacobians[:done, count:] @ columns
+        found = states[:done], rates[:done], outputs[:done], output_rates[:done]
+        return Propagated(*found, columns[:, :count], of_outputs), failure
 
-    def _stretch(self, times: Array, switched: Places, points: _Points) -> tuple[Array, ...]:
-        """Return the fields of a `Stretch` at all points, and move to the last."""
-        count, steps = self._count, np.diff(times)[:, None]
-        columns = np.tile(self._columns, (len(times), 1, 1))
-        of_outputs = np.zeros((*points.outputs.shape, 0))
-        if self._has_derivatives:
-            _chain(self._transitions(steps[:, 0], switched, points), columns)
-            of_outputs = points.jacobians[:, count:] @ columns
-        integrals, of_integrals = np.zeros((2, len(times), 0))
+    def _stretch(self, first: int, times: Array, points: Propagated, kept: Places) -> Stretch:
+        """Return the stretch of the `kept` points, and move to the last point."""
+        count, steps, of_outputs = self._count, np.diff(times)[:, None], points.of_outputs
+        integrals = of_integrals = of_states = np.zeros((len(times), 0, 0))
         if self._integrates:
             values, rates = points.outputs, points.output_rates
             areas = steps / 2 * (values[:-1] + values[1:]) - steps**2 / 12 * np.diff(rates, axis=0)
@@ -163,37 +182,34 @@ class Motion:
             of_integrals = np.cumsum([self._of_integral, *areas], axis=0)
             self._integral, self._of_integral = integrals[-1], of_integrals[-1]
         self._point = self._point.copy()
-        self._point[self._system.states], self._columns = points.states[-1], columns[-1]
+        self._point[self._system.states] = points.states[-1]
+        if self._has_derivatives:
+            self._columns = np.concatenate((points.of_states[-1], self._columns[count:]))
+        if self._keeps_states:
+            of_states = (
+                points.of_states if self._has_derivatives else np.zeros((len(times), count, 0))
+            )
         found = points.states, points.outputs, points.output_rates, integrals
-        return *found, columns[:, :count], of_outputs, of_integrals
+        parts = (*found, of_states, of_outputs, of_integrals)
+        return Stretch(first, *(parts if len(kept) == len(times) else (one[kept] for one in parts)))
 
-    def _transitions(self, steps: Array, switched: Places, points: _Points) -> Array:
-        """Return [dx'/dx, dx'/dp] from each point to the next."""
+    def _transitions(self, steps: Array, jacobians: Array, events: dict[int, Array]) -> Array:
+        """Return [dx'/dx, dx'/dp] from each point to the next. `events` go by their steps' ends."""
         count, moves = self._count, np.flatnonzero(steps)
         transitions = np.tile(np.eye(count, len(self._columns)), (len(steps), 1, 1))
-        if moves.size:
-            start, end = points.jacobians[moves, :count], points.jacobians[moves + 1, :count]
-            durations = steps[moves, None, None]
-            is_smooth = (np.diff(moves) == 1) & ~np.isin(moves[1:], list(points.events))
-            is_smooth &= ~np.isin(moves[1:] + 1, list(points.events))
-            if is_smooth.any():
-                sag = _sags(start, end, durations, is_smooth)
-                start += sag
-                end += sag
-            chunk = max(_CACHED_ENTRIES // max(start[0].size, 1), 1)
-            for first in range(0, len(moves), chunk):
-                part = slice(first, first + chunk)
-                pieces = start[part], end[part], durations[part]
-                transitions[moves[part]] = self._discretiser.transition(*pieces)
-        for end_point, event in points.events.items():
-            if end_point < len(points.states):
-                transitions[end_point - 1] = event
-        for node in np.flatnonzero(switched[: len(points.states)] >= 0).tolist():
-            # A longer delay would have let the old derivatives act for longer.
-            for place in self._system.actuators.delay_places[switched[node]]:
-                transitions[node - 1, :, count + place] = (
-                    points.rates[node - 1] - points.rates[node]
-                )
+        events = {end: event for end, event in events.items() if end <= len(steps)}
+        earlier = np.r_[0, steps]
+        earlier[list(events)] = 0  # A parabola needs a smooth step before.
+        chunk = max(_CACHED_ENTRIES // max(jacobians[0].size, 1), 1)
+        for first in range(0, len(moves), chunk):
+            part = moves[first : first + chunk]
+            start, end = jacobians[part], jacobians[part + 1]
+            durations, before = steps[part, None, None], earlier[part, None, None]
+            slopes = (start - jacobians[part - 1]) / np.where(before, before, math.inf)
+            term = fourth_order_term(start, end, durations, slopes, before)
+            transitions[part] = self._discretiser.transition(start + term, end + term, durations)
+        for end_point, event in events.items():
+            transitions[end_point - 1] = event
         return transitions
 
 
@@ -213,21 +229,6 @@ def _chain(transitions: Array, columns: Array) -> None:
     known = np.concatenate((columns[0, :count], driven))
     found = lapack.dtbtrs(band.reshape(-1, 2 * count).T, known, uplo="L", diag="U")[0]
     columns[:, :count] = found.reshape(-1, count, width)
-
-
-def _sags(start: Array, end: Array, durations: Array, is_smooth: Array) -> Array:
-    """Return by how much the Jacobian's mean over each step lies off its chord's.
-
-    The parabola through a step and a neighbour gives it, which gains an order at no cost.
-    `is_smooth` tells which steps continue the one before.
-    """
-    bends = np.diff((end - start) / durations, axis=0)
-    bends *= is_smooth[:, None, None] / (durations[:-1] + durations[1:])
-    sags, neighbours = np.zeros_like(start), np.r_[is_smooth, 0] + np.r_[0, is_smooth]
-    sags[:-1] = bends
-    sags[1:] += bends
-    sags *= -(durations**2) / (6 * np.maximum(neighbours, 1)[:, None, None])
-    return sags
 
 
 def _subdivided(times: Array, commands: Array, longest: float) -> tuple[Array, Array, Places]:

@@ -39,26 +39,28 @@ class Pass(KalmanFilter):
         record: bool = False,
     ) -> None:
         self._z, self._spread = z, spread
+        self._uncertain: Mask | None = None
         free = [replace(parameter, consider=False) for parameter in problem.parameters]
         problem = replace(problem, parameters=free, gate=None)
-        super().__init__(replace(_DESIGN, resolves_modes=exact), model, problem, record=record)
+        super().__init__(replace(_DESIGN, exact=exact), model, problem, record=record)
         self.has_noise = self._system.has_process_noise or bool(self._system.drift(1.0)[1].size)
 
     def _start(self) -> None:
         error_state, count = self._error_state, self._system.parameters.stop
-        point, columns = self._prior()
-        uncertain = columns.any(axis=0)
-        self.size = int(uncertain.sum())
+        if self._uncertain is None:
+            self._uncertain = np.asarray(self._prior()[1].any(axis=0))
+        self.size = int(self._uncertain.sum())
         z = np.zeros(self.size) if self._z is None else self._z
-        if z[:count].any():
-            point, columns = self._prior(self.problem.parameters_at(z[:count]))
-        columns = error_state.project(point, columns[:, uncertain])
+        point, columns = self._prior(self.problem.parameters_at(z[:count]))
+        columns = error_state.project(point, columns[:, self._uncertain])
         self._point = error_state.retract(point, columns[:, count:] @ z[count:])
         error_state.reset(point, self._point, columns)
         if self._spread is not None:
             columns = columns @ self._spread
         self._parameter_factor = columns[:count]
-        self._error = CovarianceFactor(np.pad(columns, ((0, 0), (0, 1))), count, columns.shape[1])
+        self._error = CovarianceFactor(
+            np.c_[columns, np.zeros(len(columns))], count, columns.shape[1]
+        )
 
     def run(self, record: Record, rows: int, report: Callable[[int], None]) -> tuple[Array, Array]:
         """Return the whitened residuals (rows, channels) and the predictions' derivatives by z.

@@ -22,10 +22,12 @@ from estimators.record import Record
 class Simulation(Pass):
     """Gives what a `Pass` gives. With a `spread` of no columns it computes no derivatives."""
 
+    _planned: tuple[object, tuple[Nodes, Places, Places]] | None = None
+
     def moved(self, z: Array, spread: Array | None = None, *, exact: bool = False) -> Self:
         """Begin again from other unknowns, which costs less than a new simulation."""
         self._z, self._spread = z, spread
-        self._design = replace(self._design, resolves_modes=exact)
+        self._design = replace(self._design, exact=exact)
         self._start()
         return self
 
@@ -33,22 +35,15 @@ class Simulation(Pass):
     def run(self, record: Record, rows: int, report: Callable[[int], None]) -> tuple[Array, Array]:
         """Return the whitened residuals (rows, channels) and the predictions' derivatives by z."""
         system, self._errors = self._system, self._error.columns[:, : self._error.passive]
-        self._times, inputs, held, self._measurements = record.first_rows(rows)
+        self._times, _, _, self._measurements = record.first_rows(rows)
         shape = rows, len(self._sensors.channels)
         self._residuals = np.full(shape, np.nan)
         self._derivatives = np.zeros((*shape, self._errors.shape[1]))
         if not rows:
             return self._residuals, self._derivatives
-        is_measured = self._sensors.are_measured(self._measurements)
-        nodes = plan(system, self._point, self._times, inputs, held, is_measured)
-        needs = nodes.rows.copy()  # the last node that each row needs
-        earliest = nodes.rows.copy()
-        for sampling in nodes.late.values():
-            needs[sampling.rows] = np.maximum(needs[sampling.rows], sampling.at)
-            first = np.minimum(sampling.first, sampling.before)
-            earliest[sampling.rows] = np.minimum(earliest[sampling.rows], first)
-        needs, earliest = np.maximum.accumulate(needs), np.minimum.accumulate(earliest[::-1])[::-1]
-        motion = Motion(system, self._point, self._errors, exact=self._design.resolves_modes)
+        nodes, needs, earliest = self._plan(record, rows)
+        exact, keeps = self._design.exact, self._recorder.keeps
+        motion = Motion(system, self._point, self._errors, exact=exact, keeps_states=keeps)
         done, kept = 0, None
         try:
             for stretch in motion.through(nodes, float(np.diff(self._times).min(initial=1e300))):
@@ -62,6 +57,25 @@ class Simulation(Pass):
         except DivergenceError as error:
             raise self._diverged(float(self._times[done]), error) from None
         return self._residuals, self._derivatives
+
+    def _plan(self, record: Record, rows: int) -> tuple[Nodes, Places, Places]:
+        """Return the nodes, and the last and the first of them that each row needs."""
+        system = self._system
+        delays = [one.delay(self._point) for one in system.calibrations.values()]
+        key = record, rows, delays, system.actuators.delays(self._point).tolist()
+        if self._planned is not None and self._planned[0] == key:
+            return self._planned[1]
+        times, inputs, held, measurements = record.first_rows(rows)
+        is_measured = self._sensors.are_measured(measurements)
+        nodes = plan(system, self._point, times, inputs, held, is_measured)
+        needs, earliest = nodes.rows.copy(), nodes.rows.copy()
+        for sampling in nodes.late.values():
+            needs[sampling.rows] = np.maximum(needs[sampling.rows], sampling.at)
+            first = np.minimum(sampling.first, sampling.before)
+            earliest[sampling.rows] = np.minimum(earliest[sampling.rows], first)
+        needs, earliest = np.maximum.accumulate(needs), np.minimum.accumulate(earliest[::-1])[::-1]
+        self._planned = key, (nodes, needs, earliest)
+        return self._planned[1]
 
     def _compare_rows(self, rows: slice, nodes: Nodes, stretch: Stretch) -> None:
         values, changes, is_usable = self._predictions(rows, nodes, stretch)

@@ -2,17 +2,25 @@
 
 Data often fix only some combinations of the parameters, which lie along a curved valley. An
 extended filter linearises afresh as its estimate moves along that valley, and takes the crossing
-of the tangents for information. With one tangent for the whole log, that cannot happen.
+of the tangents for information. With one tangent, that cannot happen.
+
+Beyond the anchor's own rows the tangent does follow the estimate, but only as the log ages. Each
+such move comes with enough noise on the constants to hide the crossing.
 """
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
+from estimators.filters.ageing import Ageing
+from estimators.filters.discretisation import EXACT_ROWS
 from estimators.filters.error_state import ErrorState
 from estimators.filters.kalman import Design, KalmanFilter
+from estimators.filters.linearised import LinearisedPropagator
 from estimators.filters.recording import InnovationRecord
 from estimators.filters.sensors import Prediction
 from estimators.filters.uncertainty import CovarianceFactor, Innovation, cholesky
@@ -20,12 +28,17 @@ from estimators.history import Estimate, History
 from estimators.model import Array, Model
 from estimators.problem import Problem
 
-# The linearisation follows a combination whose variance falls below this share of the anchor's.
-# Choice: more lets it follow along the valley too, and less holds on to a stale frequency.
-_RELEASE = 0.03
-# The offset times any error of the derivatives is a bias, which a long log's sigmas fall below.
-# So a late anchor has finer substeps and lets go sooner. Both figures are choices.
-_LONG_ROWS, _LATE_RELEASE = 2000, 0.3
+# All these are choices. At each step the point follows (slack / (variance + slack))^power of a
+# combination: half once its variance is 2.6% of the anchor's, but under 0.1% along the valley.
+_SLACK, _POWER = 0.1, 3
+# Of each variance. An anchor lies off the valley's floor, and the point must get there the shortest
+# way: along the anchor's own covariance it would slide down the valley.
+_OFF_FLOOR = 0.03
+# While the log grows e-fold: the rates at which the anchor's value and its slack are renewed.
+_FOLLOWING, _RENEWAL = 0.7, 2.0
+# The estimate lies off the floor by about a constant's variance over its value. This is the square
+# of that in its sigmas, where its prior is 10% and the offset one to two sigmas.
+_BEND = 0.05
 _JITTER = 1e-12  # on a correlation's diagonal; well clear of its rounding, about 1e-14
 
 
@@ -34,7 +47,7 @@ class Anchor(NamedTuple):
 
     values: Array
     factor: Array
-    rows: int = 0
+    rows: int
 
 
 class AnchoredFilter(KalmanFilter):
@@ -47,15 +60,14 @@ class AnchoredFilter(KalmanFilter):
     def __init__(
         self, design: Design, model: Model, problem: Problem, *, record: bool, anchor: Anchor
     ) -> None:
-        self._anchor, self._is_late = anchor, anchor.rows > _LONG_ROWS
-        design = replace(design, resolves_modes=self._is_late)
+        self._anchor, self._ageing = anchor, Ageing(anchor.rows)
         super().__init__(design, model, problem, record=record)
 
     def _start(self) -> None:
         error_state, count = self._error_state, self._system.parameters.stop
-        logarithmic = np.flatnonzero([one.logarithmic for one in self.problem.parameters]).tolist()
-        self._of_parameters = ErrorState(count, logarithmic)
+        self._of_parameters = ErrorState(count, error_state.logarithmic.tolist())
         self._constant = rows = np.array(self.constants, int)
+        self._is_logarithmic = np.isin(rows, error_state.logarithmic)
         guess = self._prior()[0]
         parameters = guess[:count].copy()
         parameters[rows] = self._anchor.values[rows]
@@ -65,43 +77,56 @@ class AnchoredFilter(KalmanFilter):
         columns = np.column_stack((offset, columns[:, columns.any(axis=0)]))
         self._error = CovarianceFactor(error_state.project(self._point, columns), count, 1)
         self._parameter_factor = self._error.factor[:count]
-        self._first, self._bend = self._point.copy(), np.zeros((count, len(rows)))
-        spread = (self._anchor.factor / self.problem.sigmas_at(self._anchor.values)[:, None])[rows]
-        self._slack = (_LATE_RELEASE if self._is_late else _RELEASE) * spread.dot(spread.T)
-        self._is_logarithmic = np.array([self.problem.parameters[i].logarithmic for i in rows])
-        self._sigmas = self.problem.sigmas_at(parameters)[rows]
+        self._move_anchor(parameters)
+        self._slack = _slack(self._anchor.factor[rows] / self._sigmas[:, None])
 
-    def take_over(self, earlier: KalmanFilter) -> None:
-        """Go on from a filter that saw the same rows, and learn the valley's bend from it.
+    def _move_anchor(self, parameters: Array) -> None:
+        self._centre, self._sigmas = parameters, self.problem.sigmas_at(parameters)[self._constant]
 
-        Its covariance belongs to another tangent, about a sigma away. The difference between the
-        two symmetric roots is of the size by which the truth lies off our own tangent.
-        """
-        super().take_over(earlier)
-        rows, roots = self._constant, []
-        for values, factor in (earlier.parameters(), self.parameters()):
-            sigmas = self.problem.sigmas_at(values)[rows, None]
-            axes, lengths, _ = np.linalg.svd(factor[rows] / sigmas, full_matrices=False)
-            roots.append((axes * lengths) @ axes.T)
-        self._bend[rows] = sigmas * (roots[0] - roots[1])
-        self._further_variances = np.zeros(len(self._values))
-        self._further_variances[: len(values)] = np.vecdot(self._bend, self._bend)
+    def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
+        """Predict up to `time` with the inputs held so far, then use these measurements."""
+        if self._ageing.rows == EXACT_ROWS and isinstance(self._undelayed, LinearisedPropagator):
+            self._undelayed.be_exact()
+        if growth := self._ageing.count_row():
+            self._age(growth)
+        return super().step(time, inputs, measurements)
+
+    def _age(self, growth: float) -> None:
+        """Move the anchor on, after the logarithm of the rows has grown by so much."""
+        rows, own, error = self._constant, self._system.parameters, self._error
+        way = _FOLLOWING * growth * error.matrix[own, 0]
+        self._move_anchor(self._of_parameters.retract(self._point[own], way))
+        slack = _slack(error.factor[rows] / self._sigmas[:, None])
+        # What the noise moves, the point must be free to follow.
+        slack += np.diag(self._ageing.add_noise(error, rows, self._sigmas, growth))
+        self._slack -= math.expm1(-_RENEWAL * growth) * (slack - self._slack)
 
     def history(self) -> History:
-        """Return all steps so far."""
-        history = super().history()
-        covariance = history.parameter_covariance + self._bend @ self._bend.T
-        return replace(history, parameter_covariance=covariance)
+        """Return all steps so far. The correlations allow for the valley's bend."""
+        history, rows = super().history(), self._constant
+        covariance = history.parameter_covariance.copy()
+        variances = covariance.diagonal().copy()
+        priors = self.problem.sigmas_at(self.parameters()[0])
+        kept = np.ones(len(variances))
+        kept[rows] = (1 + (_BEND * variances[rows] / priors[rows] ** 2)) ** -0.5
+        covariance *= np.outer(kept, kept)
+        np.fill_diagonal(covariance, variances)
+        return replace(history, parameter_covariance=covariance, anchor_rows=self._anchor.rows)
 
     def _retained(self, matrix: Array, errors: Array) -> Array:
         """Return the part of the constants' errors that the point does not follow, in all rows."""
         rows = self._constant
-        growth = np.where(self._is_logarithmic, self._point[rows] / self._first[rows], 1.0)
+        growth = np.where(self._is_logarithmic, self._point[rows] / self._centre[rows], 1.0)
         sigmas = (self._sigmas * growth)[:, None]
         spread = matrix[rows] / sigmas
         total = spread.dot(spread.T) + self._slack
         total.flat[:: len(rows) + 1] *= 1 + _JITTER
-        weights = lapack.dpotrs(cholesky(total), errors / sigmas, 1)[0]
+        root = cholesky(total)
+        # With F = slack / total, I - F^k = (I - F) (I + F + ... + F^(k - 1)).
+        weights = term = lapack.dpotrs(root, errors / sigmas, 1)[0]
+        for _ in range(_POWER - 1):
+            term = lapack.dpotrs(root, self._slack.dot(term), 1)[0]
+            weights = weights + term
         return np.asarray(matrix.dot(spread.T.dot(weights)))
 
     def _moving(self, errors: Array) -> Array:
@@ -124,8 +149,8 @@ class AnchoredFilter(KalmanFilter):
         correction, record, schmidt_noise = super()._condition(innovation, covariance)
         matrix, rows = self._error.matrix, self._constant
         correction = correction + matrix[:, 0]
-        own = self._system.parameters
-        back = self._of_parameters.differences(self._point[own], self._first[own, None])[rows]
+        point = self._point[self._system.parameters]
+        back = self._of_parameters.differences(point, self._centre[:, None])[rows]
         offset = self._retained(matrix[:, 1:], correction[rows, None] - back)[:, 0]
         offset[self._considered] = 0
         matrix[:, 0] = offset
@@ -138,3 +163,9 @@ class AnchoredFilter(KalmanFilter):
         self._error_state.reset(point, estimate, errors)
         self._feasible.clip(estimate[self._system.parameters])
         return super()._report(estimate, errors, outputs + clones[:, 0], clones, *rest)
+
+
+def _slack(spread: Array) -> Array:
+    """Return the slack, from a factor of the constants' covariance."""
+    covariance = spread.dot(spread.T)
+    return np.asarray(_SLACK * (covariance + _OFF_FLOOR * np.diag(covariance.diagonal())))

@@ -93,7 +93,8 @@ class FeasibleSet:
 
     def clip(self, parameters: Array) -> None:
         """Remove, in place, the rounding error by which parameters lie outside their bounds."""
-        np.minimum(np.maximum(parameters, self.lower), self.upper, out=parameters)
+        if not self._is_within_limits(parameters):
+            np.clip(parameters, self.lower, self.upper, out=parameters)
 
     def inertia_clearances(self, parameters: Array) -> list[tuple[float, Array]]:
         """Return how far each inertia is from being impossible, and that distance's gradient."""
@@ -105,13 +106,17 @@ class FeasibleSet:
 
     def contains(self, parameters: Array) -> bool:
         """Tell whether the parameters are allowed."""
+        return self._is_within_limits(parameters) and (
+            not self._inertias
+            or all(clearance >= 0 for clearance, _ in self.inertia_clearances(parameters))
+        )
+
+    def _is_within_limits(self, parameters: Array) -> bool:
         values = parameters.tolist()
         for index, lower, upper in self._limits:
             if values[index] < lower or values[index] > upper:
                 return False
-        return not self._inertias or all(
-            clearance >= 0 for clearance, _ in self.inertia_clearances(parameters)
-        )
+        return True
 
     def allows_step(self, start: Array, end: Array) -> bool:
         """Tell whether one correction may lead from `start` to `end`."""

@@ -57,7 +57,7 @@ class DelayedPropagator:
         # The outputs at each cut. Two cuts of one time are the two sides of a jump or a kink.
         self._times: list[float] = []
         self._cloned_inputs: list[float] = []
-        self._silent: list[bool] = []
+        self._silent = [False] * len(self._sensors)
         self._values = self._rates = np.empty((0, len(self._outputs)))
         start = system.model.initial_inputs()
         self._commands = CommandHistory(start, actuators.levels)
@@ -69,6 +69,8 @@ class DelayedPropagator:
     def relinearise(self) -> None:
         """Linearise afresh."""
         self._inner.relinearise()
+
+    change_inputs = relinearise
 
     def expect(self, measurements: Array) -> None:
         """Learn which sensors have no sample in the coming row, and so need no cut for it."""
@@ -112,7 +114,11 @@ class DelayedPropagator:
             return now
         values, rows = [now.value], [now.sensitivity]
         clones = error.clones.reshape(len(self._times), len(self._outputs), -1)
-        for sensor in self._sensors:
+        for sensor, is_silent in zip(self._sensors, self._silent, strict=True):
+            if is_silent:  # Any numbers do, since there is no sample to compare them with.
+                values.append(self._values[-1].take(sensor.clones))
+                rows.append(clones[-1].take(sensor.clones, axis=0))
+                continue
             instant = time - sensor.calibration.delay(point)
             first, value, rate, weights = self._sample(instant, sensor.span)
             own = clones[first : first + len(weights)].take(sensor.clones, axis=1)
@@ -172,8 +178,10 @@ class DelayedPropagator:
     def _forget(self, time: float, point: Array, error: CovarianceFactor) -> None:
         horizon = 0.0
         for sensor in self._sensors:
-            doubt = np.linalg.norm(error.factor[sensor.calibration.places("delay")])
-            delay = sensor.calibration.delay(point) + _REACH * float(doubt)
+            delay = sensor.calibration.delay(point)
+            for place in sensor.calibration.places("delay"):
+                doubt = error.factor[place]
+                delay += _REACH * math.sqrt(doubt.dot(doubt))
             horizon = max(horizon, delay + sensor.span)
         # The next sample is stamped after `time`, so one cut before the horizon is enough.
         if (old := bisect_right(self._times, time - horizon) - 1) > 0:

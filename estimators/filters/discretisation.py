@@ -21,6 +21,11 @@ _FEW_PARAMETERS = 6  # choice, for speed: so many border any matrix at little co
 _RADIANS_PER_STEP = 0.5  # choice: the error falls with its square, and each substep is a Jacobian
 _STIFF_RADIANS = 15.0  # choice: a mode this fast would cost 30 substeps a sample
 _RIGID_RADIANS = 1e-6  # a mode that needs a million samples for one radian limits no step
+# Errors of the derivatives pass for information, which adds up. So a longer log resolves all modes.
+EXACT_ROWS = 1200  # choice: at 1000 rows of a flight, that changes no sigma by 0.3%
+# Of a step to the next. A parabola through a nearer point would magnify an update's jump tenfold.
+_SHORTEST_EARLIER = 0.02
+_LARGEST_SIZE = 200.0  # the sum of the modes' squared radians; Magnus's series fails for stiff ones
 _MOST_SUBSTEPS = 10_000  # choice: bounds the time spent on a long gap, at a cost in accuracy
 
 
@@ -136,6 +141,31 @@ class Discretiser:
             transition = square[:n, :n]
             covariance += transition.dot(covariance).dot(transition.T)
         return square_root(covariance)
+
+
+def fourth_order_term(
+    start: Array, end: Array, duration: Array, earlier_slope: Array, earlier_duration: Array
+) -> Array:
+    """Return what to add to the Jacobians at both ends of a step, to gain up to two orders.
+
+    It is the sag of the parabola through the step before, whose duration is zero if there is none,
+    and Magnus's commutator h^2 [dA/dt, A] / 12. It is zero unless it is a small correction. The
+    durations have two axes of length one, and all may have a first axis for steps.
+    """
+    n, slope = start.shape[-2], (end - start) / duration
+    has_earlier = earlier_duration > _SHORTEST_EARLIER * duration
+    term = (earlier_slope - slope) * (
+        has_earlier * duration**2 / (6 * (duration + earlier_duration))
+    )
+    whole, rate = (start + end) * (duration / 2), slope[..., :n] * (duration / 12)
+    term += rate @ whole
+    whole = whole[..., :n]
+    term[..., :n] -= whole @ rate  # For B's columns, phi2 has this part already.
+    # Products of mirrored entries measure a matrix whatever the states' units.
+    whole, own = np.abs(whole), np.abs(term[..., :n] * duration)
+    size = (whole * whole.mT).sum((-2, -1), keepdims=True)
+    effect = (own * (whole + own).mT).sum((-2, -1), keepdims=True)
+    return np.where((size < _LARGEST_SIZE) & (effect < 1), term, 0.0)
 
 
 @cache

@@ -8,6 +8,8 @@ import numpy as np
 from estimators.model import Array, Places
 from estimators.quaternions import attitude_error, normalised, tangent_basis
 
+_EYE = np.eye(4)
+
 
 class ErrorState:
     """An error is a first-order change of the point. This one is for a model without a quaternion.
@@ -17,7 +19,7 @@ class ErrorState:
 
     def __init__(self, size: int, logarithmic: Sequence[int] = ()) -> None:
         self.size = size
-        self._logarithmic = np.array(logarithmic, int)
+        self.logarithmic = np.array(logarithmic, int)
 
     def project(self, point: Array, changes: Array) -> Array:
         """Turn columns of small changes of the point into errors, in place."""
@@ -26,14 +28,14 @@ class ErrorState:
     def retract(self, point: Array, error: Array) -> Array:
         """Return the point corrected by an error."""
         moved = self._added(point, error)
-        if (places := self._logarithmic).size:
+        if (places := self.logarithmic).size:
             values = point[places]
             moved[places] = values * np.exp(error[places] / values)
         return moved
 
     def reset(self, old: Array, new: Array, errors: Array) -> None:
         """Turn columns of errors about the point `old` into those about `new`, in place."""
-        if (places := self._logarithmic).size:
+        if (places := self.logarithmic).size:
             errors[places] *= (new[places] / old[places])[:, None]
         # The body axes have turned with the correction. A precise sensor makes the covariance so
         # elongated that even a small turn of it matters.
@@ -41,8 +43,8 @@ class ErrorState:
 
     def differences(self, point: Array, others: Array) -> Array:
         """Return the errors that lead from the point to each column of `others`."""
-        errors, own = self._subtracted(point, others), point[self._logarithmic, None]
-        errors[self._logarithmic] = own * np.log(others[self._logarithmic] / own)
+        errors, own = self._subtracted(point, others), point[self.logarithmic, None]
+        errors[self.logarithmic] = own * np.log(others[self.logarithmic] / own)
         return errors
 
     def attitude_angles(self, point: Array, errors: Array) -> Array:
@@ -71,7 +73,8 @@ class _AttitudeErrorState(ErrorState):
 
     def project(self, point: Array, changes: Array) -> Array:
         quaternion = point[self._quaternion]
-        changes[self._quaternion] -= quaternion[:, None] * quaternion.dot(changes[self._quaternion])
+        along = quaternion[:, None].dot(quaternion[None])
+        changes[self._quaternion] = (_EYE - along).dot(changes[self._quaternion])
         return changes
 
     def attitude_angles(self, point: Array, errors: Array) -> Array:

@@ -46,7 +46,7 @@ class Design:
     multiplicative: bool
     unscented: bool = False
     second_order: bool = True
-    resolves_modes: bool = False
+    exact: bool = False
 
 
 class KalmanFilter:
@@ -63,21 +63,18 @@ class KalmanFilter:
         self._second_order = None
         if design.second_order and not design.unscented:
             self._second_order = SecondOrderTerms(system, self._error_state, self._moving)
-        propagator: Propagator = (
+        self._undelayed: Propagator = (
             UnscentedPropagator(system, self._error_state)
             if design.unscented
             else LinearisedPropagator(
-                system,
-                self._error_state,
-                self._second_order,
-                resolves_modes=design.resolves_modes,
+                system, self._error_state, self._second_order, exact=design.exact
             )
         )
         is_timed = system.late or system.actuators.is_timed
         self._delays = (
-            DelayedPropagator(propagator, system, self._error_state) if is_timed else None
+            DelayedPropagator(self._undelayed, system, self._error_state) if is_timed else None
         )
-        self._propagator = self._delays or propagator
+        self._propagator = self._delays or self._undelayed
         self._sensors = SensorSuite(system, self._error_state)
         self._gate = InnovationGate(problem.gate, self._sensors.spans) if problem.gate else None
         self._feasible = FeasibleSet(problem)
@@ -99,7 +96,6 @@ class KalmanFilter:
         self._none_rejected = np.zeros(len(self._sensors.channels), dtype=bool)
         self._time, self._has_data = -math.inf, False
         self._inputs = model.initial_inputs()
-        self._further_variances: Array | None = None
         self._start()
 
     def _start(self) -> None:
@@ -161,7 +157,7 @@ class KalmanFilter:
     def _hold(self, inputs: Array) -> None:
         if inputs.tolist() != self._inputs.tolist():
             self._inputs = inputs
-            self._propagator.relinearise()
+            self._propagator.change_inputs()
 
     def _adopt_attitude(self, measurements: Array) -> None:
         """Take the first measured attitude as the guess, and keep what else has been learnt."""
@@ -293,26 +289,23 @@ class KalmanFilter:
         record: InnovationRecord,
         schmidt_noise: Array | None,
     ) -> Estimate:
-        values = np.concatenate((point, outputs))
         whole = factor = self._reported(np.concatenate((errors, clones)))
         if schmidt_noise is not None:
             given_back = np.zeros((len(factor), schmidt_noise.shape[1]))
             given_back[self._considered] = schmidt_noise
             whole = np.hstack((factor, given_back))
-        variances = np.vecdot(whole, whole)
-        if self._further_variances is not None:
-            variances += self._further_variances
-        if not math.isfinite(values.dot(values) + variances.dot(variances)):
+        both = np.concatenate((point, outputs, np.sqrt(np.vecdot(whole, whole))))
+        if not math.isfinite(both.dot(both)):
             raise DivergenceError("the estimate is no longer finite")
-        self._values, self._parameter_factor = values, whole[self._system.parameters]
-        order = self._layout.order
-        estimate = Estimate(values.take(order), np.sqrt(variances).take(order))
+        self._values, self._parameter_factor = both, whole[self._system.parameters]
+        both = both[self._layout.order_with_sigmas]
+        estimate = Estimate(both[: len(self.names)], both[len(self.names) :])
         angles = (
             None
             if self.problem.attitude is None
             else self._error_state.attitude_angles(point, factor)
         )
-        self._recorder.add(self._time, *estimate, angles, record)
+        self._recorder.add(self._time, both, angles, record)
         self._keep(factor)
         return estimate
 

@@ -11,7 +11,10 @@ class Propagator(Protocol):
     """By Jacobians or by sigma points."""
 
     def relinearise(self) -> None:
-        """Drop what was kept of the model, because the inputs changed or the estimate moved far."""
+        """Drop what was kept of the model, because the estimate moved far."""
+
+    def change_inputs(self) -> None:
+        """Drop what was kept of the model and depends on its inputs."""
 
     def start_step(self, period: float, has_data: bool) -> None:
         """Begin the time between two rows, which `predict` may cover in several calls.

@@ -37,6 +37,7 @@ class Layout:
         ordered = (everything[system.states], output_names, everything[system.biases], everything)
         self.names = tuple(dict.fromkeys(name for group in ordered for name in group))
         self.order = np.array([places[name] for name in self.names])
+        self.order_with_sigmas = np.r_[self.order, system.size + len(extra) + self.order]
 
 
 class Recorder:
@@ -52,22 +53,17 @@ class Recorder:
         self.recoveries: list[tuple[float, str]] = []
 
     def add(
-        self,
-        time: float,
-        values: Array,
-        sigmas: Array,
-        angles: Array | None,
-        record: InnovationRecord,
+        self, time: float, estimate: Array, angles: Array | None, record: InnovationRecord
     ) -> None:
-        """Keep one step. `angles` is the factor of the attitude's covariance."""
+        """Keep one step: the values and then the sigmas, and the attitude covariance's factor."""
         if not self.keeps:
             return
         row = self._rows % _BLOCK_ROWS
         if row == 0:
             self._blocks.append(np.empty((_BLOCK_ROWS, self._ends[-1])))
-        parts: list[Any] = [(time, record.nis), values, sigmas, *record[:3]]
+        parts: list[Any] = [(time, record.nis), estimate, *record[:3]]
         if angles is not None:
-            parts.insert(3, angles.dot(angles.T).ravel())
+            parts.insert(2, angles.dot(angles.T).ravel())
         np.concatenate(parts, out=self._blocks[-1][row])
         self._rows += 1
 

@@ -1,4 +1,4 @@
-"""Filters the log again at ever longer intervals, linearised at the latest estimate."""
+"""Filters the log again, linearised at the latest estimate, once the model proves curved."""
 
 from collections.abc import Callable
 
@@ -11,12 +11,13 @@ from estimators.history import Estimate, History
 from estimators.record import Record
 from postcapture.errors import PostcaptureError
 
-_FIRST_ROWS = 89  # choice: the third replay then falls at 801 rows
+_FIRST_ROWS = 89  # choice: the second replay then falls at 267 rows
 # Choices, in variances of the states. A well-posed problem's recent curvature is under 0.001.
-# With a mild one, an anchor from fewer than the settled rows is soon stale.
-_MILD, _STRONG, _SETTLED_ROWS = 0.1, 5.0, 800
+# With a mild one, an anchor from fewer than the settled rows is soon stale. After them, an anchored
+# filter's ageing does as well as a further replay.
+_MILD, _STRONG, _SETTLED_ROWS = 0.1, 5.0, 267
 _LASTING = 10.0  # choice: at a tenth of it, a replay changes the sigmas by a few percent
-_GROWTH = 3  # choice: less costs more and gains nothing; all replays cost 3/2 of the last
+_GROWTH = 3  # choice: less costs more and gains nothing
 
 
 class ReplayingFilter:
@@ -29,24 +30,27 @@ class ReplayingFilter:
         self._filter, self._anchored = first, anchored
         self.names, self.problem, self.input_names = first.names, first.problem, first.input_names
         self._record = Record(len(self.input_names), len(self.problem.measured_outputs))
-        self._due, self._is_anchored = _FIRST_ROWS, False
+        self._due: int | None = _FIRST_ROWS
+        self._is_anchored = False
 
     def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
         """Predict up to `time` with the inputs held so far, then use these measurements."""
-        if len(self._record) == self._due:
-            self._due *= _GROWTH
+        if (rows := len(self._record)) == self._due:
             if self._is_anchored or self._needs_anchor():
                 self._replay()
+            self._due = None if self._is_anchored and rows >= _SETTLED_ROWS else rows * _GROWTH
         estimate = self._filter.step(time, inputs, measurements)
-        self._record.add(
-            time, np.array(inputs, float, ndmin=1), np.array(measurements, float, ndmin=1)
-        )
+        if self._due is not None:
+            self._record.add(
+                time, np.array(inputs, float, ndmin=1), np.array(measurements, float, ndmin=1)
+            )
         return estimate
 
     def hold(self, inputs: ArrayLike) -> None:
         """Replace the inputs that act from the last step's time on."""
         self._filter.hold(inputs)
-        self._record.hold(inputs)
+        if self._due is not None:
+            self._record.hold(inputs)
 
     def history(self) -> History:
         """Return all steps so far."""

@@ -16,6 +16,7 @@ from estimators.quaternions import (
     euler_axes,
     normalised,
     product,
+    relative,
     right_jacobian,
     rotated,
     rotation_matrix,
@@ -52,6 +53,12 @@ class _Sensor:
         self._calibration = system.calibrations[sensor.name]
         self._unknowns = [pair for pair in self._calibration.unknowns if pair[1].kind != "delay"]
         self._rows = system.shown_rows
+        # The matrix's uncertain entries are many, so they are worked on together.
+        cells = [
+            (*at, self._rows[place]) for place, (kind, at) in self._unknowns if kind == "matrix"
+        ]
+        self._cells = np.array(cells, int).reshape(-1, 3).T
+        self._others = [pair for pair in self._unknowns if pair[1].kind != "matrix"]
         self._mounting = IDENTITY if sensor.mounting is None else np.array(sensor.mounting)
         self.is_plain = not self._unknowns and all(
             getattr(sensor, kind) is None
@@ -78,13 +85,13 @@ class _Sensor:
             signal, jacobian[..., self.outputs] = signal.dot(axes.T), gain.dot(axes)
         else:
             jacobian[..., self.outputs] = gain
+        rows, sources, columns = self._cells
+        jacobian[..., rows, columns] = scale[rows] * signal.take(sources, axis=-1)
         by_turn = None
-        for place, (kind, position) in self._unknowns:
+        for place, (kind, position) in self._others:
             column, row = self._rows[place], position[0]
             if kind == "scale":
                 jacobian[..., row, column] = signal.dot(matrix[row])
-            elif kind == "matrix":
-                jacobian[..., row, column] = scale[row] * signal[..., position[1]]
             elif kind == "offset":
                 jacobian[..., row, column] = span
             else:
@@ -97,7 +104,7 @@ class _Sensor:
     def quaternion(self, predicted: Array, jacobian: Array) -> Array:
         """The same for an attitude. The derivatives are of rotations about the sensor's axes."""
         body = predicted[self.outputs]
-        length = math.sqrt(body.dot(body))
+        length = math.hypot(*body.tolist())
         body /= length
         jacobian[:, self.outputs] = by_body = tangent_basis(body).T * (2 / length)
         if self.is_plain:
@@ -221,8 +228,10 @@ class SensorSuite:
         if (measured := _measured_quaternion(one, measurements)) is None:
             return _MISSING, None
         expected = one.quaternion(predicted, jacobian[one.channels])
-        vector, scalar = measured.dot(tangent_basis(expected)), float(measured.dot(expected))
-        return self._rotation(vector, scalar), expected
+        *vector, scalar = relative(expected.tolist(), measured.tolist())
+        sine = math.hypot(*vector)
+        scale = math.copysign(self._error_state.rotation(sine, abs(scalar)), scalar) / (sine + TINY)
+        return np.array([scale * part for part in vector]), expected
 
     def _vectors(self, predicted: Array, jacobian: Array) -> Array:
         """Return what the vector sensors would read, for one row or for many."""
@@ -230,11 +239,6 @@ class SensorSuite:
         for one in self._calibrated:
             readings[..., one.channels] = one.vector(predicted, jacobian[..., one.channels, :])
         return readings
-
-    def _rotation(self, vector: Array, scalar: float) -> Array:
-        sine = math.sqrt(vector.dot(vector))
-        length = self._error_state.rotation(sine, abs(scalar))
-        return vector * math.copysign(length / sine, scalar) if sine else vector
 
 
 def _measured_quaternion(one: _Sensor, measurements: Array) -> Array | None:

@@ -9,7 +9,7 @@ import numpy as np
 from estimators import names
 from estimators.filters.actuators import Actuators
 from estimators.filters.calibration import Calibration
-from estimators.model import Array, Model, Places
+from estimators.model import Array, Model, Places, Propagated, Propagation, Seeds
 from estimators.problem import Problem
 from postcapture.errors import PostcaptureError
 
@@ -61,12 +61,18 @@ class System:
         self._walks = np.zeros(self.size)
         self._walks[self.parameters] = [parameter.random_walk for parameter in problem.parameters]
         self._event_transition = getattr(model, "event_transition", lambda: None)
-        self._drifts = self.biases_decay or bool(self._walks.any())
+        self.parameters_drift = bool(self._walks.any())
+        self._drifts = self.biases_decay or self.parameters_drift
         self._drift, self._drift_duration = (
             (np.ones(len(biases)), np.zeros((self.size, 0))),
             math.nan,
         )
         self._time_matters: bool | None = None
+        # The rows of a point in the order of a Jacobian's columns.
+        self.columns = np.r_[self.states, self.parameters]
+        # Of its class, because a wrapper that only passes the name on would be bypassed.
+        offer = getattr(type(model), "propagation", None)
+        self.propagation: Propagation | None = offer(model) if offer else None
 
     def _lay_out_predictions(self) -> None:
         """Find the rows of a `Prediction`.
@@ -150,33 +156,60 @@ class System:
 
     def advance(self, duration: float) -> Array:
         """Integrate from the operating point and return the new point."""
+        return self._moved(duration, self.model.step(duration))
+
+    def _moved(self, duration: float, states: Array) -> Array:
         point = self._point.copy()
-        point[self.states] = self.model.step(duration)
+        point[self.states] = states
         if self.biases_decay:
             point[self.biases] *= self.drift(duration)[0]
         self._time, self._point = self._time + duration, point
         return point
 
-    def trajectory(
-        self, times: Array, commands: Array, *, with_jacobians: bool
-    ) -> tuple[Array, Array] | None:
-        """Return the model's `trajectory`, with derivatives by x and the problem's parameters."""
-        follow = getattr(self.model, "trajectory", None)
-        if follow is None or (self.late and self._outputs_read_time()):
+    def propagate(
+        self, duration: float, errors: Array, is_fresh: bool, is_fourth_order: bool
+    ) -> tuple[Array, Propagated] | None:
+        """Like `advance`, with the model's `Propagation` of columns of errors, if that works."""
+        if self.propagation is None:
             return None
-        actuators, count = self.actuators, len(self._start)
-        gains, slopes = actuators.linear_map(tuple(self._point[self.parameters].tolist()))
-        whole = follow(times, commands if actuators.is_ideal else commands @ gains, with_jacobians)
-        if whole is None or not with_jacobians:
-            return whole  # type: ignore[no-any-return]
-        values, jacobians = whole
-        own, by_inputs = np.split(jacobians, [count + len(self._to_model)], axis=2)
+        seeds = self._seeds(errors)
+        if (end := self.propagation.step(duration, seeds, is_fresh, is_fourth_order)) is None:
+            self.propagation = None
+            return None
+        return self._moved(duration, end.states), end
+
+    def _seeds(self, errors: Array) -> Array:
         if self._are_own:
-            return values, own
-        by_parameters = own[..., count:] @ self._to_model
-        if actuators.is_uncertain and commands.any():
-            by_parameters += by_inputs @ np.tensordot(commands, slopes, 1)
-        return values, np.concatenate((own[..., :count], by_parameters), axis=2)
+            return np.asarray(errors.take(self.columns, axis=0))
+        own = errors[self.parameters]
+        parts = [errors[self.states], self._to_model.dot(own)]
+        if self.actuators.is_uncertain and not self._is_as_told:
+            parts.append(self._input_derivatives().dot(own))
+        return np.concatenate(parts)
+
+    def follow(
+        self, times: Array, commands: Array, columns: Array, switched: Places, wants_states: bool
+    ) -> Propagated | None:
+        """Return the model's `Propagation` through many nodes, of columns that change [x, p].
+
+        `switched` is the input that a timed actuator switches at each node, or -1.
+        """
+        if self.propagation is None or (self.late and self._outputs_read_time()):
+            return None
+        actuators, count, seeds = self.actuators, len(self._start), None
+        own, inputs, of_inputs, lateness = columns[count:], commands, None, None
+        if not actuators.is_ideal:
+            gains, slopes = actuators.linear_map(tuple(self._point[self.parameters].tolist()))
+            inputs = commands @ gains
+            if actuators.is_uncertain and columns.size and commands.any():
+                of_inputs = np.tensordot(commands, slopes @ own, 1)
+        if columns.size:
+            if any(actuators.delay_places):
+                by_input = [own[places].sum(axis=0) for places in (*actuators.delay_places, [])]
+                lateness = np.array(by_input)[switched]
+            start = np.concatenate((columns[:count], self._to_model.dot(own)))
+            seeds = Seeds(start, of_inputs, lateness, wants_states)
+        return self.propagation.follow(times, inputs, seeds)
 
     def state_jacobian(self) -> Array:
         """Return [df/dx, df/dp] for all of the problem's parameters."""
@@ -201,9 +234,13 @@ class System:
         own, by_inputs = np.hsplit(whole, [whole.shape[1] - len(self.model.input_names)])
         return self._widened(own, lambda: by_inputs)
 
-    def output_rates(self, jacobian: Array) -> Array:
-        """Return dy/dt, given the outputs' Jacobian."""
+    def model_rates(self, jacobian: Array) -> Array:
+        """Return the part of dy/dt that the states cause, given the outputs' Jacobian."""
         rates: Array = jacobian[:, : len(self._start)].dot(self.model.derivatives())
+        return rates
+
+    def with_time(self, rates: Array) -> Array:
+        """Return dy/dt, given that part."""
         return rates + self._by_time(_INSTANT) if self._outputs_read_time() else rates
 
     def _outputs_read_time(self) -> bool:
@@ -228,11 +265,13 @@ class System:
         count, further = len(self._start), len(self._start) + len(self._to_model)
         by_parameters = jacobian[:, count:further].dot(self._to_model)
         if self.actuators.is_uncertain and not self._is_as_told:
-            if self._of_inputs is None:
-                parameters = self._point[self.parameters]
-                self._of_inputs = self.actuators.derivatives(self._inputs, parameters)
-            by_parameters += by_inputs().dot(self._of_inputs)
+            by_parameters += by_inputs().dot(self._input_derivatives())
         return np.concatenate((jacobian[:, :count], by_parameters, jacobian[:, further:]), axis=1)
+
+    def _input_derivatives(self) -> Array:
+        if self._of_inputs is None:
+            self._of_inputs = self.actuators.derivatives(self._inputs, self._point[self.parameters])
+        return self._of_inputs
 
     def noise_gain(self, input_jacobian: Array | None) -> Array:
         """Return G, through which unit white noise drives the states' derivatives."""

@@ -239,7 +239,8 @@ class ThesisFilter:
         diagonal[:3] *= 4
         nis = math.nan if np.isnan(innovations).all() else sum(stage.nis for stage in stages)
         record = InnovationRecord(innovations, diagonal, np.zeros(len(innovations), bool), nis)
-        self._recorder.add(self._time, *estimate, 2 * tangent_basis(quaternion).T @ factor, record)
+        angles = 2 * tangent_basis(quaternion).T @ factor
+        self._recorder.add(self._time, np.concatenate(estimate), angles, record)
         return estimate
 
     def _covariance(self) -> Array:

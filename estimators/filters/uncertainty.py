@@ -13,7 +13,7 @@ from scipy.linalg import blas, lapack
 from estimators.model import TINY, Array, Mask, Places
 from postcapture.errors import PostcaptureError
 
-_SPARE_COLUMNS = 18  # choice, for speed: more make each step dearer, fewer need a QR more often
+_SPARE_COLUMNS = 27  # choice, for speed: more make each step dearer, fewer need a QR more often
 _NEGLIGIBLE = 1e-9  # of a sigma; its square is below the rounding of a variance, 2e-16
 
 
@@ -104,6 +104,7 @@ class CovarianceFactor:
     def __init__(self, columns: Array, parameters: int, passive: int = 0) -> None:
         self._matrix, self._size = np.array(columns, order="C"), len(columns)
         self.parameters, self.passive = parameters, passive
+        self._room = np.empty((0, 0))
         self.tape: list[Substitution] | None = None
         self._column_limit = columns.shape[1] + _SPARE_COLUMNS
 
@@ -140,13 +141,20 @@ class CovarianceFactor:
 
     def clone(self, rows: Array) -> None:
         """Append clones."""
-        self._matrix = np.concatenate((self._matrix, rows))
+        old, new = len(self._matrix), len(self._matrix) + len(rows)
+        # Clones come and go at every step, so there is room for them below the matrix.
+        if self._matrix.base is not self._room or new > len(self._room):
+            self._room = np.empty((2 * new - self._size, rows.shape[1]))
+            self._room[:old] = self._matrix
+        self._room[old:new] = rows
+        self._matrix = self._room[:new]
 
     def drop_clones(self, clones: slice) -> None:
         """Remove a run of clones."""
         start, stop, _ = clones.indices(self.clone_count)
-        before, after = self._matrix[: self._size + start], self._matrix[self._size + stop :]
-        self._matrix = np.concatenate((before, after)) if len(after) else before
+        after, first = self._matrix[self._size + stop :], self._size + start
+        self._matrix = self._matrix[: first + len(after)]
+        self._matrix[first:] = after
 
     def add_noise(self, columns: Array) -> None:
         """Add an independent error of the error state, with this factor."""
@@ -245,18 +253,20 @@ class TwoStageFactor(CovarianceFactor):
     def update(self, innovation: Innovation, root: Array, whitened: Array) -> Array:
         count = self.parameters
         residual, sensitivity, noise, _ = innovation
-        by_parameters, by_state = sensitivity[:, :count], sensitivity[:, count:]
+        by_parameters, by_state = sensitivity[:, :count], sensitivity[:, count:].copy()
 
         # The state filter. Its gain also corrects the sensitivity.
         state_root = cholesky(by_state.dot(by_state.T) + noise)
-        left, right = _condition(by_state, state_root, cholesky(noise))
-        gain = self._matrix[:, count:].dot(left.T)
-        change = np.concatenate((solve_lower(state_root, by_parameters), right), axis=1)
-        self._matrix = self._matrix - gain.dot(change)
+        change = solve_lower(state_root, sensitivity)
+        gain = self._matrix[:, count:].dot(change[:, count:].T)
+        change[:, count:] = solve_lower(state_root + cholesky(noise), by_state)
+        self._matrix -= gain.dot(change)
         correction = gain.dot(solve_lower(state_root, residual))
 
         # The parameter filter. Its measurement noise is the state filter's innovation.
         left, right = _condition(by_parameters, root, state_root)
-        gain = self._matrix[:, :count].dot(left.T)
-        self._matrix[:, :count] -= gain.dot(right)
-        return np.asarray(correction + gain.dot(whitened))
+        own = self._matrix[:, :count]
+        gain = own.dot(left.T)
+        own -= gain.dot(right)
+        correction += gain.dot(whitened)
+        return correction  # type: ignore[no-any-return]

@@ -32,6 +32,8 @@ class UnscentedPropagator:
     def relinearise(self) -> None:
         """Do nothing: there is no linearisation."""
 
+    change_inputs = relinearise
+
     def start_step(self, period: float, has_data: bool) -> None:
         """Do nothing: each call of `predict` stands alone."""
 
@@ -85,7 +87,7 @@ class UnscentedPropagator:
         """Return the model's outputs, their dependence on the error, and their rates."""
         system, prediction = self._system, self.observe(time, point, inputs, error)
         system.move_to(time, point, inputs)
-        return *prediction[:2], system.output_rates(system.model.output_jacobian())
+        return *prediction[:2], system.with_time(system.model_rates(system.model.output_jacobian()))
 
     def _sample(
         self, function: Callable[[Array], Array], point: Array, factor: Array

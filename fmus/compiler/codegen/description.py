@@ -83,7 +83,7 @@ def model_description(identity: Identity, layout: Layout, sources: Sequence[str]
         "parameterDerivatives",
         "localDerivatives",
         "providesJacobian",
-        "providesTrajectory",
+        "providesPropagation",
     )
     declared = _add(tool, "Capabilities", **dict.fromkeys(capabilities, "true"))
     if layout.remembering and not system.having(Role.SOLVED_PARAMETER):

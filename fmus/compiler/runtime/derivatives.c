@@ -8,7 +8,7 @@
 
 /* Check the references, and compute only as much as they need. */
 static int prepare(Instance *self, const unsigned *unknowns, size_t unknown_count,
-                   const unsigned *knowns, size_t known_count) {
+                   const unsigned *knowns, size_t known_count, int allows_knowns) {
     int is_starting = !self->status.initialized;
     const Variable *variable = NULL;
     if (!instance_follow_inputs(self)) return 0;
@@ -21,6 +21,7 @@ static int prepare(Instance *self, const unsigned *unknowns, size_t unknown_coun
     if (is_starting && !update_start_jacobian(self)) return 0;
     for (size_t i = 0; i < unknown_count; i++) {
         if (!instance_variable(self, unknowns[i], &variable)) return 0;
+        if (allows_knowns && variable->access != CALCULATED) continue;
         if (variable->unknown < (is_starting ? AT_START : ALWAYS))
             return instance_fail(self, "%s is not a derivative or an algebraic variable%s", variable->name,
                                  is_starting ? ", nor calculated at the start" : "");
@@ -57,7 +58,7 @@ static double entry(const Instance *self, unsigned unknown_reference, unsigned k
 int directional_derivative(Instance *self, const unsigned *unknowns, size_t unknown_count,
                            const unsigned *knowns, size_t known_count, const double *seed,
                            double *result, int adjoint) {
-    if (!prepare(self, unknowns, unknown_count, knowns, known_count)) return 0;
+    if (!prepare(self, unknowns, unknown_count, knowns, known_count, 0)) return 0;
     size_t result_count = adjoint ? known_count : unknown_count;
     for (size_t i = 0; i < result_count; i++) result[i] = 0;
     for (size_t s = 0; s < (adjoint ? unknown_count : known_count); s++) {
@@ -69,9 +70,10 @@ int directional_derivative(Instance *self, const unsigned *unknowns, size_t unkn
     return instance_fail(self, "a directional derivative is not finite at time %g", self->values[0]);
 }
 
+/* A known may be among the unknowns, as a measured state is. */
 int whole_jacobian(Instance *self, const unsigned *unknowns, size_t unknown_count,
                    const unsigned *knowns, size_t known_count, double *matrix) {
-    if (!prepare(self, unknowns, unknown_count, knowns, known_count)) return 0;
+    if (!prepare(self, unknowns, unknown_count, knowns, known_count, 1)) return 0;
     for (size_t i = 0; i < unknown_count; i++, matrix += known_count) {
         const Variable *unknown = &model.variables[unknowns[i]];
         if (self->status.initialized && !model.solved_count) /* the same, and much quicker */

@@ -157,9 +157,9 @@ FMI2_Export fmi2Status postcaptureGetJacobian(fmi2Component c, const fmi2ValueRe
     return report(c, whole_jacobian(c, unknowns, unknown_count, knowns, known_count, matrix));
 }
 
-#define postcaptureSimulate fmi2FullName(postcaptureSimulate)
-FMI2_Export fmi2Status postcaptureSimulate(fmi2Component c, TRAJECTORY_PARAMETERS) {
-    return report(c, trajectory(c, TRAJECTORY_ARGUMENTS));
+#define postcapturePropagate fmi2FullName(postcapturePropagate)
+FMI2_Export fmi2Status postcapturePropagate(fmi2Component c, const Propagation *propagation) {
+    return report(c, propagate(c, propagation));
 }
 
 /* Model exchange */

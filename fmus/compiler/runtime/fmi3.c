@@ -210,9 +210,9 @@ FMI3_Export fmi3Status postcaptureGetJacobian(fmi3Instance c, const fmi3ValueRef
     return report(c, whole_jacobian(c, unknowns, unknown_count, knowns, known_count, matrix));
 }
 
-#define postcaptureSimulate fmi3FullName(postcaptureSimulate)
-FMI3_Export fmi3Status postcaptureSimulate(fmi3Instance c, TRAJECTORY_PARAMETERS) {
-    return report(c, trajectory(c, TRAJECTORY_ARGUMENTS));
+#define postcapturePropagate fmi3FullName(postcapturePropagate)
+FMI3_Export fmi3Status postcapturePropagate(fmi3Instance c, const Propagation *propagation) {
+    return report(c, propagate(c, propagation));
 }
 
 /* Model exchange */

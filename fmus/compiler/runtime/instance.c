@@ -48,7 +48,7 @@ void instance_free(Instance *self) {
                      self->coupling, self->jacobian,  self->tape_work, self->start_jacobian,
                      self->factors,  self->adjoints,  self->iteration_matrix,
                      self->mode_work, self->margins,  self->entered,   self->before_preview,
-                     self->last_solved};
+                     self->last_solved, self->propagation_work};
     for (size_t i = 0; i < sizeof owned / sizeof *owned; i++) free(owned[i]);
     free(self);
 }

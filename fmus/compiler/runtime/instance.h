@@ -3,7 +3,23 @@
 #ifndef POSTCAPTURE_INSTANCE_H
 #define POSTCAPTURE_INSTANCE_H
 
+#include <stdint.h>
+
 #include "model.h"
+#include "propagation.h"
+
+/* A function that is built twice, and uses wider vectors on a processor that has them. */
+#if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 7 && !defined(__clang__)
+#define WIDE __attribute__((target_clones("fma", "default")))
+#define FUSED __attribute__((optimize("fp-contract=fast")))
+#else
+#define WIDE
+#define FUSED
+#endif
+
+enum { VECTOR = 8 }; /* doubles in a cache line */
+static inline size_t padded(size_t count) { return (count + VECTOR - 1) / VECTOR * VECTOR; }
+static inline double *aligned(double *at) { return at + -(uintptr_t)at / sizeof *at % VECTOR; }
 
 /* Everything is computed when it is first read, and stays valid until the point changes. */
 enum {
@@ -76,6 +92,8 @@ typedef struct Instance {
     int *pivots;
     /* These are large, and allocated when first needed. */
     double *jacobian, *coupling, *factors, *adjoints, *start_jacobian, *tape_work, *iteration_matrix;
+    double *propagation_work;
+    size_t propagation_length;
     double *last_solved; /* the values, on a homotopy's path */
     char message[512];
     /* The FMI layer's. */
@@ -133,7 +151,7 @@ int snapshot_import(Instance *, const void *bytes, size_t size, void **snapshot)
 int solve_loops(Instance *, const Loop *loops, int count);
 
 /* tape.c */
-enum { LANES = 16 };
+enum { LANES = 32 };
 int tape_matrix(Instance *, const Tape *, double *matrix, int width);
 int weigh_tape(Instance *, const Tape *); /* at this point, before the next two */
 /* Add to each of `sums` one of the tape's rows, or none for -1. */
@@ -165,16 +183,17 @@ int directional_derivative(Instance *, const unsigned *unknowns, size_t unknown_
                            const unsigned *knowns, size_t known_count, const double *seed,
                            double *result, int adjoint);
 
-/* trajectory.c */
-#define TRAJECTORY_PARAMETERS \
-    const double *times, size_t count, const unsigned *inputs, size_t input_count, \
-    const double *given, const unsigned *variables, size_t variable_count, double *values, \
-    const unsigned *unknowns, size_t unknown_count, const unsigned *knowns, size_t known_count, \
-    double *matrices
-#define TRAJECTORY_ARGUMENTS \
-    times, count, inputs, input_count, given, variables, variable_count, values, unknowns, \
-    unknown_count, knowns, known_count, matrices
-int trajectory(Instance *, TRAJECTORY_PARAMETERS);
+/* propagation.c */
+int propagate(Instance *, const Propagation *);
+
+/* transition.c */
+typedef struct {
+    const double *by_states, *by_others; /* in padded rows */
+} Transition;
+size_t transition_work(size_t states, size_t knowns);
+/* Move the memory on to the Jacobian `end`, and tell whether that is a step with a transition. */
+int take_transition(const Propagation *, double duration, const double *end, int used, double *work,
+                    Transition *);
 
 /* integrator.c */
 enum { STEP_WORK_VECTORS = 28 };
@@ -186,6 +205,9 @@ int lu_factor(double *matrix, int n, int *pivots, double *scales);
 void lu_solve(const double *matrix, int n, const int *pivots, double *right, int width);
 void lu_solve_transposed(const double *matrix, int n, const int *pivots, double *right); /* LANES wide */
 void add_scaled(double *restrict to, double factor, const double *restrict from, int n);
+/* out = a b, or with `adds` out += a b. The rows of b and out have one padded `width`. */
+void multiply(double *out, const double *a, size_t a_stride, const double *b, size_t width, size_t rows,
+              size_t inner, int adds);
 int all_finite(const double *values, size_t n);
 
 #endif

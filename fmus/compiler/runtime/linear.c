@@ -1,11 +1,61 @@
 /* Dense linear algebra on row-major matrices. Zeros are skipped, so sparsity pays. */
-#include <stdint.h>
 #include <string.h>
 
 #include "instance.h"
 
-void add_scaled(double *restrict to, double factor, const double *restrict from, int n) {
+WIDE void add_scaled(double *restrict to, double factor, const double *restrict from, int n) {
     for (int i = 0; i < n; i++) to[i] += factor * from[i];
+}
+
+/* Left to find the vectors by themselves, compilers choose the wrong loop. */
+#ifdef __GNUC__
+typedef double Pack __attribute__((vector_size(32), aligned(8), may_alias));
+#else
+typedef double Pack;
+#endif
+enum { PACKS = VECTOR * sizeof(double) / sizeof(Pack) };
+
+/* As many columns of two rows of a product as stay in registers. */
+#define MULTIPLY_COLUMNS(COUNT) \
+    for (; column + COUNT <= width; column += COUNT) { \
+        Pack upper[COUNT], lower[COUNT]; \
+        const Pack *from = (const Pack *)b + column; \
+        for (int j = 0; j < COUNT; j++) upper[j] = first[column + j], lower[j] = second[column + j]; \
+        for (size_t k = 0; k < inner; k++, from += width) \
+            for (int j = 0; j < COUNT; j++) { \
+                upper[j] += factors[0][k] * from[j]; \
+                lower[j] += factors[1][k] * from[j]; \
+            } \
+        for (int j = 0; j < COUNT; j++) first[column + j] = upper[j], second[column + j] = lower[j]; \
+    }
+
+/* The two rows may be the same. */
+static WIDE FUSED void multiply_rows(double *const *to, const double *const *factors, const double *b,
+                                     size_t doubles, size_t inner) {
+    Pack *first = (Pack *)to[0], *second = (Pack *)to[1];
+    size_t column = 0, width = doubles / VECTOR * PACKS;
+    MULTIPLY_COLUMNS(3 * PACKS)
+    MULTIPLY_COLUMNS(2 * PACKS)
+    MULTIPLY_COLUMNS(PACKS)
+}
+
+WIDE void multiply(double *out, const double *a, size_t a_stride, const double *b, size_t width,
+                   size_t rows, size_t inner, int adds) {
+    double *to[2];
+    const double *factors[2];
+    int waiting = 0;
+    if (!adds) memset(out, 0, rows * width * sizeof(double));
+    for (size_t i = 0; i < rows; i++, out += width, a += a_stride) {
+        size_t filled = 0, place = 0;
+        for (size_t k = 0; k < inner; k++) filled += a[k] != 0, place += a[k] != 0 ? k : 0;
+        /* A row such as that of der(angle) = rate has one entry. */
+        if (filled == 1) add_scaled(out, a[place], b + place * width, width);
+        if (filled < 2) continue;
+        to[1] = out, factors[1] = a;
+        if ((waiting = !waiting)) to[0] = out, factors[0] = a;
+        else multiply_rows(to, factors, b, width, inner);
+    }
+    if (waiting) multiply_rows(to, factors, b, width, inner);
 }
 
 /* By the exponent's bits, on which the loop vectorises: all ones carry into the sign. */
@@ -82,7 +132,7 @@ void lu_solve(const double *matrix, int n, const int *pivots, double *right, int
 }
 
 /* The same with a column of the factors, on rows of LANES values that stay in registers. */
-static void subtract_lanes(double *right, int row, const double *matrix, int n, int first, int end) {
+static WIDE void subtract_lanes(double *right, int row, const double *matrix, int n, int first, int end) {
     double sums[LANES];
     for (int j = 0; j < LANES; j++) sums[j] = right[row * LANES + j];
     for (int k = first; k < end; k++) {
@@ -93,7 +143,7 @@ static void subtract_lanes(double *right, int row, const double *matrix, int n, 
     for (int j = 0; j < LANES; j++) right[row * LANES + j] = sums[j];
 }
 
-void lu_solve_transposed(const double *matrix, int n, const int *pivots, double *right) {
+WIDE void lu_solve_transposed(const double *matrix, int n, const int *pivots, double *right) {
     for (int i = 0; i < n; i++) {
         double inverse = 1 / matrix[i * n + i];
         subtract_lanes(right, i, matrix, n, 0, i);

@@ -1,10 +1,7 @@
 /* Partial derivatives in reverse mode, several rows to a sweep. */
-#include <stdint.h>
 #include <string.h>
 
 #include "instance.h"
-
-enum { CACHE_LINE = 64 };
 
 /* Between sweeps, the adjoints and the marks are all zero. */
 typedef struct {
@@ -13,13 +10,13 @@ typedef struct {
 } Work;
 
 static Work work_of(const Instance *self, const Tape *tape) {
-    double *adjoints = self->tape_work + -(uintptr_t)self->tape_work % CACHE_LINE / sizeof(double);
+    double *adjoints = aligned(self->tape_work);
     double *weights = adjoints + (size_t)model.most_nodes * LANES;
     return (Work){adjoints, weights + tape->first_weight, (char *)(weights + model.weight_count)};
 }
 
 int weigh_tape(Instance *self, const Tape *tape) {
-    size_t length = (size_t)model.most_nodes * (LANES + 1) + model.weight_count + CACHE_LINE;
+    size_t length = (size_t)model.most_nodes * (LANES + 1) + model.weight_count + 2 * VECTOR;
     if (!instance_buffer(self, &self->tape_work, length)) return 0;
     tape->weights(self->values, NULL, work_of(self, tape).weights, self->spill);
     return 1;
@@ -39,7 +36,7 @@ static inline void reach(Work work, int node, double weight, const double *from)
     work.reached[node] = 1;
 }
 
-static void sweep(const Tape *tape, Work work, double *const *sums, int lanes) {
+static WIDE void sweep(const Tape *tape, Work work, double *const *sums, int lanes) {
     for (int node = tape->node_count; node--;) {
         if (!work.reached[node]) continue;
         double *adjoints = work.adjoints + (size_t)node * LANES;

@@ -20,8 +20,8 @@ from pysim.cosim.adapter.events import EventSteps, with_held_states
 from pysim.cosim.adapter.jacobians import Jacobians
 from pysim.cosim.adapter.layout import Layout, listed
 from pysim.cosim.adapter.point import OperatingPoint
+from pysim.cosim.adapter.propagation import Propagation, is_offered
 from pysim.cosim.adapter.start import StartState
-from pysim.cosim.adapter.trajectory import Trajectory
 
 
 class FmuModel:
@@ -75,7 +75,6 @@ class FmuModel:
         suitability.require_sound_start(self._point)
         self._jacobians = Jacobians(self._point, Differences(self._point, open_point))
         self._events = EventSteps(self._point, open_point)
-        self._trajectory = Trajectory(self._point)
         typical = self._point.typical[self._n : self._n + self._k]
         self._start_state = StartState(layout, typical, open_instance)
 
@@ -149,14 +148,11 @@ class FmuModel:
         self._event_step = step if has_event else None
         return state
 
-    def trajectory(
-        self, times: Array, inputs: Array, jacobians: bool
-    ) -> tuple[Array, Array] | None:
-        """Take many steps in one call; see `Model`. Return None if this FMU cannot."""
-        self._jacobians.forget()
-        if jacobians and not self._jacobians.are_exact:
-            return None
-        return self._trajectory.follow(times, inputs, jacobians)
+    def propagation(self) -> Propagation | None:
+        """Return a quicker way to step with sensitivities, if the FMU has one; see `Model`."""
+        # It would bypass what a subclass overrides.
+        is_usable = type(self) is FmuModel and is_offered(self._point) and self._jacobians.are_exact
+        return Propagation(self._point) if is_usable else None
 
     def event_transition(self) -> Array | None:
         """Return d x / d[x, p, u] over the last step if it passed a state event, else None."""

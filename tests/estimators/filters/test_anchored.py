@@ -24,7 +24,7 @@ def test_on_a_linear_model_the_anchor_changes_nothing(process_noise):
     )
     log = measure(problem, simulate(Linear(), times, inputs, [0.7, -0.4]), 0)
     plain = run("joint-ekf", Linear(), problem, times, inputs, log)
-    anchor = Anchor(np.array([1.5, 0.3]), np.array([[0.2, 0.0], [0.1, 0.05]]))
+    anchor = Anchor(np.array([1.5, 0.3]), np.array([[0.2, 0.0], [0.1, 0.05]]), len(times))
     anchored = AnchoredFilter(JOINT, Linear(), problem, record=True, anchor=anchor)
     for row in zip(times, inputs, log, strict=True):
         anchored.step(*row)
@@ -61,7 +61,7 @@ VALLEY = Problem(
 
 def test_moving_along_a_curved_valley_is_no_information():
     """The hint moves the estimate along the valley. Without an anchor it ends many sigmas off."""
-    times = np.arange(280) * 0.25
+    times = np.arange(600) * 0.25
     inputs = np.sign(np.sin(0.7 * times))[:, None]
     random, squares = np.random.default_rng(0), 0.0
     for seed in range(4):
@@ -70,4 +70,9 @@ def test_moving_along_a_curved_valley_is_no_information():
         history = run("joint-ekf", Lag(), VALLEY, times, inputs, log)
         column = history.names.index("a")
         squares += ((history.values[-1, column] - truth[0]) / history.sigmas[-1, column]) ** 2
+        # Along the valley only the two priors and the hints tell anything. A move of the anchor
+        # may still pass for a little.
+        a, b = (history.value(name)[-1] for name in "ab")
+        exact = (100 + 100 * (b / a) ** 2 + len(times)) ** -0.5
+        assert history.sigmas[-1, column] == pytest.approx(exact, rel=0.2)
     assert chi2.ppf(0.001, 4) < squares < chi2.ppf(0.999, 4)
