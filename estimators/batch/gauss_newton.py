@@ -15,6 +15,7 @@ from postcapture.errors import PostcaptureError
 _MOST_PASSES = 60  # choice: well-posed fits take under 15
 _MOST_BENDS = 4  # choice: together they cost about one pass with derivatives
 _ENOUGH_GAIN = 0.9  # choice: of what a step promised; bending it could add little
+_EASY_GAIN = 0.75  # of the same; the usual share above which a trust region grows
 _LEAST_RADIUS = 1e-9  # prior sigmas; a step this short only probes the integrator's error
 _CURVATURE_RANGE = 0.25, 100.0  # times Gauss-Newton's own; choice: a secant is only an estimate
 _NEARLY_LINEAR = 0.25  # choice: the share of the residuals' change that a linear model may miss
@@ -62,7 +63,7 @@ class Linearisation:
     def _information(self) -> dict[int, tuple[Array, Array]]:
         """Each coloured channel's information, and what its colour adds to its score's variance."""
         found = {}
-        for channel in self.coloured:
+        for channel in {*self.coloured, *np.flatnonzero(self._worth < 1).tolist()}:
             present = ~np.isnan(self.trial.residuals[:, channel])
             own = self.derivatives[present, channel] @ self.spread
             information = own.T @ own
@@ -89,10 +90,10 @@ class Linearisation:
 
     def is_within_misfit(self, step: Array) -> bool:
         """Tell whether a step would gain less than coloured residuals move the cost by chance."""
-        if not self.coloured:
+        gain = self.gain(step)
+        if gain > _LITTLE_GAIN * np.sum(self.residuals**2) or not self.coloured:
             return False
-        by_chance = _WITHIN_MISFIT * np.linalg.eigvalsh(self.widening)[-1]
-        return bool(self.gain(step) < min(by_chance, _LITTLE_GAIN * np.sum(self.residuals**2)))
+        return bool(gain < _WITHIN_MISFIT * np.linalg.eigvalsh(self.widening)[-1])
 
     def _decompose(self, matrix: Array, target: Array) -> None:
         left, self._strengths, axes = np.linalg.svd(matrix)
@@ -199,14 +200,20 @@ class Search:
         """
         first = start if isinstance(start, Trial) else self._evaluate(start)
         best = self.best = here = self._linearised(first)
-        radius = length = math.inf
+        radius, length, promised = math.inf, math.inf, 0.0
         curvature = np.zeros((len(first.z),) * 2)
         self.has_converged = False
         for _ in range(_MOST_PASSES):
             if known is not None and here is best and known.explains(best.trial):
                 return known
             if here is best:
-                self.has_converged = best.gain(self._step(best, math.inf)) < tolerance
+                whole = self._step(best, math.inf)
+                earlier, promised = promised, best.gain(whole)
+                # Thousands of correlated residuals make a cost rough long before the plain
+                # sigmas are reached. On a plateau little is promised too, but more at each step.
+                self.has_converged = promised < tolerance or (
+                    promised <= earlier and best.is_within_misfit(whole)
+                )
                 if self.has_converged or radius < _LEAST_RADIUS:
                     break
             step = self._step(here, radius)
@@ -216,24 +223,20 @@ class Search:
                     self.has_converged = True  # The cost is too rough to go any nearer.
                     break
             if (trial := self._attempt(here, step, radius)) is None:
-                here, radius = best, length / 4
+                here, radius = best, length / 3
                 continue
             there = self._linearised(trial)
             if here.gain(step) < self._free.sum():  # Further off, the residuals are not yet noise.
                 curvature = there.updated_curvature(here, curvature)
                 there.add_curvature(curvature)
-            if self.cost(trial, best.scales) < self.cost(best.trial, best.scales):
-                radius = 3 * length if here is best else 1.5 * length
+            if (gained := self.cost(best.trial, best.scales) - self.cost(trial, best.scales)) > 0:
+                is_easy = here is best and gained > _EASY_GAIN * here.gain(step)
+                radius = 2 * length if is_easy else length
                 best = self.best = here = there
             elif here is best:
                 # Precise data make a thin, curved valley. A good step along it leaves its floor,
                 # so give the next step the chance to come back before judging this one.
                 here = there
-            elif best.is_within_misfit(self._step(best, math.inf)):
-                # Thousands of correlated residuals make a cost rough long before the plain
-                # sigmas are reached, and what is left to gain means nothing.
-                self.has_converged = True
-                break
             else:
                 here, radius = best, length / 4
         return best
@@ -254,18 +257,23 @@ class Search:
 
     def _attempt(self, here: Linearisation, step: Array, radius: float) -> Trial | None:
         try:
-            trial = self._evaluate(here.trial.z + self._bent(here, step, radius))
+            if (bent := self._bent(here, step, radius)) is None:
+                return None
+            trial = self._evaluate(here.trial.z + bent)
         except PostcaptureError:  # The step went where the model fails.
             return None
         return trial if np.isfinite(trial.derivatives).all() else None
 
-    def _bent(self, here: Linearisation, step: Array, radius: float) -> Array:
-        """Bend a straight step along the valley: undo what the linear model did not foresee."""
+    def _bent(self, here: Linearisation, step: Array, radius: float) -> Array | None:
+        """Bend a straight step along the valley: undo what the linear model did not foresee.
+
+        Return None if even then it gains nothing, which spares a pass with derivatives.
+        """
         if self._residuals is None:
             return step
         z, metric, gain = here.trial.z, here.step(radius)[1], here.gain(step)
-        wanted = self.cost(here.trial, here.scales) - _ENOUGH_GAIN * gain
-        best, least, bent = step, math.inf, step
+        before = self.cost(here.trial, here.scales)
+        best, least, bent, wanted = step, math.inf, step, before - _ENOUGH_GAIN * gain
         for _ in range(_MOST_BENDS):
             try:
                 trial = here.trial._replace(z=z + bent, residuals=self._residuals(z + bent))
@@ -273,13 +281,14 @@ class Search:
                 if bent is step:
                     raise
                 break
-            if not (cost := self.cost(trial, here.scales)) < least:
-                break
-            best, least = bent, cost
-            if cost < wanted:
+            cost = self.cost(trial, here.scales)
+            is_worth_more = wanted < cost < least - (1 - _ENOUGH_GAIN) * max(gain, 1)
+            if cost < least:
+                best, least = bent, cost
+            if not is_worth_more:
                 break
             bent = self._feasible(z, step + metric @ (here.surprise(trial) @ metric), metric)
-        return best
+        return best if least < before else None
 
     def _linearised(self, trial: Trial) -> Linearisation:
         return Linearisation(trial, self._scales(trial), self._free, self.worth)

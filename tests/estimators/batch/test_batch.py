@@ -234,3 +234,11 @@ def test_a_rough_cost_is_not_searched_below_the_misfit():
     best = search.minimise(np.zeros(1), 0.04)
     assert search.has_converged and best.trial.z == [0] and len(trials) == 3
     assert search.last_step(best)[1] == pytest.approx(trials[1])
+
+
+def test_a_misfit_with_nothing_to_fit_is_only_reported():
+    times, inputs, truth = spring_run(200)
+    wrong = Parameter(name="mass", value=2.5, sigma=0.1, consider=True)
+    log = measure(spring_problem(), truth, 0)
+    history = run("batch", Spring(), spring_problem(mass=wrong), times, inputs, log)
+    assert history.coloured and history.has_converged and history.value("mass")[-1] == 2.5
