@@ -13,13 +13,15 @@ from estimators.audit.evidence import Evidence, Rows, at_first_guess, gather
 from estimators.audit.refit import OpenModel, Refit, refit
 from estimators.audit.scores import NO_EFFECT, Scores, clearest
 from estimators.diagnostics.consistency import objections
-from estimators.history import History
+from estimators.history import History, first_rows
 from estimators.problem import Problem
 
 _MOST_SUSPECTS = 10
 _MOST_REFITS = {"batch": 1}  # each costs as much as the estimate itself
 _USUAL_REFITS = 4
 _LINEAR_GAIN = 200.0  # of chi-square; beyond it, an error of a few percent can change the ranking
+# The sweep has no anchor, so on a curved model its own error grows until it passes for a suspect.
+_CURVED_ROWS = 20_000  # choice: on the most violent flight tried, that took 54,000 rows
 _SWEEP_SHARE = 0.8  # of the progress bar
 
 
@@ -76,13 +78,16 @@ def audit(
     progress: Callable[[float], None] = lambda _: None,
 ) -> Findings:
     """Audit the `history` that an estimator made from a problem and these records."""
+    has_objections = bool(objections(history) or history.coloured)
+    if history.anchor_rows and not has_objections:
+        history = first_rows(history, _CURVED_ROWS)
     evidence = gather(model, history, records, lambda done: progress(_SWEEP_SHARE * done))
     candidates, mixture = _candidates(problem, evidence)
     scores = clearest(evidence.stretches, candidates, mixture)
     reached = evidence.stretches[-1].until
     tolerances = _tolerances(evidence, history)
     findings = Findings(tolerances, scores.tested, scores.until, reached, bool(history.coloured))
-    has_misfit = bool(objections(history) or history.coloured) or not evidence.is_whole
+    has_misfit = has_objections or not evidence.is_whole
     if not (ranking := scores.ranking()):
         findings.explains = False if has_misfit else None
         return findings
