@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from estimators.audit import scores
+from estimators.audit import findings, scores
+from estimators.filters import replaying
 from estimators.filters.kalman import KalmanFilter
 from postcapture import PostcaptureError, estimate, export_fmu, load_result, load_scenario, run
 from pysim.cli import main
@@ -246,3 +247,14 @@ def test_the_covariance_is_in_the_summary_and_its_correlations_in_the_report(tmp
     assert np.sqrt(np.diag(matrix)) == pytest.approx(sigmas)
     page = (tmp_path / "report.html").read_text()
     assert f"{abs(matrix[0][1]) / sigmas[0] / sigmas[1]:.2f}</td>" in page
+
+
+def test_a_long_sound_log_of_a_curved_model_is_audited_in_part(monkeypatch):
+    monkeypatch.setattr(findings, "_CURVED_ROWS", 60)
+    monkeypatch.setattr(replaying.ReplayingFilter, "_needs_anchor", lambda _: True)
+    two = {"estimator.name": "joint-ekf", "estimator.parameters.damping": {"sigma": 0.01}}
+    sound = run(shaker(two), audit=True)
+    assert sound.summary["consistent"] and "misfit" not in sound.headline
+    assert sound.summary["audit"]["tolerances_until"] == sound["time"][59]
+    wrong = run(shaker({**two, "plant.factors.stiffness": [1.1, 1]}), audit=True)
+    assert wrong.summary["audit"]["tolerances_until"] > wrong["time"][59]
