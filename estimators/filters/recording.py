@@ -10,7 +10,7 @@ from estimators.model import Array, Mask
 from estimators.problem import Problem
 from postcapture.errors import PostcaptureError
 
-_BLOCK_ROWS = 1024  # choice: fewer allocations against unused memory; no result depends on it
+_FIRST_ROWS = 1024  # choice: fewer allocations against unused memory; no result depends on it
 
 
 class InnovationRecord(NamedTuple):
@@ -41,7 +41,10 @@ class Layout:
 
 
 class Recorder:
-    """One row of numbers a step, in blocks, so that memory grows only with the run's length."""
+    """One row of numbers a step, in blocks, so that memory grows only with the run's length.
+
+    Each block doubles the room. Many small ones would stay in the heap after they are freed.
+    """
 
     def __init__(self, problem: Problem, names: tuple[str, ...], *, keep: bool) -> None:
         channels = tuple(channel for sensor in problem.sensors for channel in sensor.channels)
@@ -49,7 +52,7 @@ class Recorder:
         angles = 9 if problem.attitude else 0
         self._ends = np.cumsum([2, len(names), len(names), angles, *[len(channels)] * 3])
         self._blocks: list[Array] = []
-        self._rows = 0
+        self._rows = self._spare = 0
         self.recoveries: list[tuple[float, str]] = []
 
     def add(
@@ -58,14 +61,14 @@ class Recorder:
         """Keep one step: the values and then the sigmas, and the attitude covariance's factor."""
         if not self.keeps:
             return
-        row = self._rows % _BLOCK_ROWS
-        if row == 0:
-            self._blocks.append(np.empty((_BLOCK_ROWS, self._ends[-1])))
+        if not self._spare:
+            self._spare = max(self._rows, _FIRST_ROWS)
+            self._blocks.append(np.empty((self._spare, self._ends[-1])))
         parts: list[Any] = [(time, record.nis), estimate, *record[:3]]
         if angles is not None:
             parts.insert(2, angles.dot(angles.T).ravel())
-        np.concatenate(parts, out=self._blocks[-1][row])
-        self._rows += 1
+        np.concatenate(parts, out=self._blocks[-1][-self._spare])
+        self._rows, self._spare = self._rows + 1, self._spare - 1
 
     def extend(
         self, times: Array, values: Array, sigmas: Array, angles: Array, record: InnovationRecord
@@ -81,7 +84,8 @@ class Recorder:
         """Return a copy of all steps so far."""
         if not self.keeps:
             raise PostcaptureError("This estimator was created with record=False: no history.")
-        table = np.concatenate([np.empty((0, self._ends[-1])), *self._blocks])[: self._rows]
+        *full, last = np.empty((0, self._ends[-1])), *self._blocks
+        table = np.concatenate([*full, last[: len(last) - self._spare]])
         head, values, sigmas, angles, innovations, variances, rejected = np.hsplit(
             table, self._ends[:-1]
         )
