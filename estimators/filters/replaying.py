@@ -11,11 +11,11 @@ from estimators.history import Estimate, History
 from estimators.record import Record
 from postcapture.errors import PostcaptureError
 
-_FIRST_ROWS = 45  # choice: the third replay then falls at the settled rows
+_FIRST_ROWS = 89  # choice: the third replay then falls at the settled rows
 # Choices, in variances of the states. A well-posed problem's recent curvature is under 0.001.
-# With a mild one, an anchor from fewer than the settled rows is soon stale: from 267, 2 flights in
-# 50 ended inconsistent. After them, an anchored filter's ageing does as well as a further replay.
-_MILD, _STRONG, _SETTLED_ROWS = 0.1, 5.0, 405
+# With a mild one, an anchor from fewer than the settled rows is soon stale: from 405, a spring that
+# is excited late ended 6 sigma off. After them, an anchored filter's ageing takes over.
+_MILD, _STRONG, _SETTLED_ROWS = 0.1, 5.0, 801
 _LASTING = 10.0  # choice: at a tenth of it, a replay changes the sigmas by a few percent
 _GROWTH = 3  # choice: less costs more and gains nothing
 
