@@ -35,7 +35,7 @@ class History:
     coloured: the channels whose residuals are not white, and for which the sigmas allow.
     has_converged: false if an iterative fit was stopped short of its optimum.
     starts: the first row of each experiment, where there are several.
-    anchor_rows: after how many rows a filter last went through the log again; 0 if it never did.
+    anchor_rows: the rows that the anchor of a filter rests on; 0 if it has none.
     """
 
     estimator: str

@@ -12,6 +12,12 @@ Mask = NDArray[np.bool_]
 TINY = 1e-300  # near the least double: it keeps a division finite, and changes no other sum
 
 
+def as_run(places: Places) -> slice | Places:
+    """Return neighbouring places as a slice, which indexes several times faster."""
+    is_run = len(places) and (np.diff(places) == 1).all()
+    return slice(int(places[0]), int(places[-1]) + 1) if is_run else places
+
+
 class Model(Protocol):
     """A system dx/dt = f(t, x, u, p), y = h(t, x, u, p), held at one operating point.
 

@@ -1,12 +1,14 @@
 """Scalar-last Hamilton quaternions that turn body axes into inertial axes."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from estimators.model import Array
 
 IDENTITY = np.array([0.0, 0.0, 0.0, 1.0])
+Floats = tuple[float, float, float, float]  # for one quaternion, ten times quicker than an array
 _CROSS = np.cross(np.eye(3)[None], np.eye(3)[:, None]).reshape(3, 9)
 
 
@@ -26,6 +28,13 @@ def normalised(quaternion: Array) -> Array:
     return quaternion / math.sqrt(quaternion.dot(quaternion))
 
 
+def unit(quaternion: Sequence[float]) -> Floats:
+    """The same for floats."""
+    x, y, z, w = quaternion
+    length = math.hypot(x, y, z, w) or math.nan
+    return x / length, y / length, z / length, w / length
+
+
 def rotated(quaternion: Array, rotation: Array) -> Array:
     """Return the attitude after a further rotation vector about the body axes."""
     angle = math.sqrt(rotation.dot(rotation))
@@ -38,8 +47,8 @@ def product(first: Array, second: Array) -> Array:
     return np.asarray(second[3] * first + tangent_basis(first).dot(second[:3]))
 
 
-def relative(first: list[float], second: list[float]) -> tuple[float, float, float, float]:
-    """Return the rotation from `first` to `second`, about the first's axes. Lists are quicker."""
+def relative(first: Floats, second: Floats) -> Floats:
+    """Return the rotation from `first` to `second`, about the first's axes."""
     (x, y, z, w), (a, b, c, d) = first, second
     return (
         w * a + z * b - y * c - x * d,

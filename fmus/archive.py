@@ -11,7 +11,7 @@ from io import BufferedReader
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
-from fmus.cache import cached
+from fmus.cache import cache_folder, cached
 from postcapture.errors import PostcaptureError
 
 MAX_UNPACKED_BYTES = 1 << 30
@@ -22,6 +22,7 @@ DESCRIPTION = "modelDescription.xml"
 _CHUNK = 1 << 20
 _SETTLED_SECONDS = 3.0
 _digests: dict[tuple[int, ...], str] = {}
+_checked: set[Path] = set()  # the descriptions of the archives that have passed
 # RuntimeError is how zipfile asks for a password.
 _CORRUPT = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
 
@@ -53,11 +54,17 @@ def unpack(path: str | os.PathLike[str], kind: Format = FMU) -> Path:
     try:
         if path.stat().st_size > MAX_UNPACKED_BYTES:
             raise ArchiveError(f"{path}: the file exceeds the limit of {_limit()}.")
-        with path.open("rb") as file, zipfile.ZipFile(file) as archive:
-            entries = _checked_entries(path, archive, kind)
-            return cached(
-                _digest(file), "unpacked", lambda folder: _extract(path, archive, entries, folder)
-            )
+        with path.open("rb") as file:
+            digest = _digest(file)
+            if (
+                folder := cache_folder() / digest / "unpacked"
+            ) / kind.description in _checked and folder.exists():
+                return folder
+            with zipfile.ZipFile(file) as archive:
+                entries = _checked_entries(path, archive, kind)
+                cached(digest, folder.name, lambda target: _extract(path, archive, entries, target))
+            _checked.add(folder / kind.description)
+            return folder
     except _CORRUPT as error:
         raise _corrupt(path, error, kind) from error
     except OSError as error:

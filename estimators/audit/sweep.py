@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from estimators import names
 from estimators.audit.assumptions import TIE, Assumption, AuditedModel, instrument_errors
 from estimators.filters.ageing import Ageing
-from estimators.filters.kalman import Design, KalmanFilter
+from estimators.filters.kalman import NO_ESTIMATE, Design, KalmanFilter
 from estimators.filters.uncertainty import (
     CovarianceFactor,
     DivergenceError,
@@ -21,8 +21,6 @@ from estimators.filters.uncertainty import (
 from estimators.history import Estimate
 from estimators.model import Array, Mask
 from estimators.problem import Parameter, Problem
-
-_NOTHING = Estimate(np.empty(0), np.empty(0))
 
 
 class Sweep(KalmanFilter):
@@ -139,7 +137,7 @@ class Sweep(KalmanFilter):
             raise DivergenceError("the sensitivities are no longer finite")
         if self._fitted is None:  # Schmidt's filter never moves what it only considers.
             self._error.columns[self._considered, : self.width] = 0
-        return _NOTHING
+        return NO_ESTIMATE
 
     def effects(self) -> dict[str, tuple[Array, float]]:
         """Return the first `width` columns of each parameter and output, and its sigma."""

@@ -13,7 +13,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from estimators.filters.ageing import Ageing
@@ -60,12 +59,13 @@ class AnchoredFilter(KalmanFilter):
     def __init__(
         self, design: Design, model: Model, problem: Problem, *, record: bool, anchor: Anchor
     ) -> None:
-        self._anchor, self._ageing = anchor, Ageing(anchor.rows)
+        self._anchor, self._ageing, self._is_held = anchor, Ageing(anchor.rows), True
         super().__init__(design, model, problem, record=record)
 
     def _start(self) -> None:
         error_state, count = self._error_state, self._system.parameters.stop
         self._of_parameters = ErrorState(count, error_state.logarithmic.tolist())
+        self._of_parameters.powers = error_state.powers
         self._constant = rows = np.array(self.constants, int)
         self._is_logarithmic = np.isin(rows, error_state.logarithmic)
         guess = self._prior()[0]
@@ -83,13 +83,18 @@ class AnchoredFilter(KalmanFilter):
     def _move_anchor(self, parameters: Array) -> None:
         self._centre, self._sigmas = parameters, self.problem.sigmas_at(parameters)[self._constant]
 
-    def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
-        """Predict up to `time` with the inputs held so far, then use these measurements."""
+    def release(self) -> None:
+        """Let go of the anchor, and go on as an extended filter."""
+        self._is_held = False
+        if self._second_order is not None:
+            self._second_order.probe_next_step()
+
+    def _step(self, time: float, inputs: Array, measurements: Array) -> Estimate:
         if self._ageing.rows == EXACT_ROWS and isinstance(self._undelayed, LinearisedPropagator):
             self._undelayed.be_exact()
-        if growth := self._ageing.count_row():
+        if (growth := self._ageing.count_row()) and self._is_held:
             self._age(growth)
-        return super().step(time, inputs, measurements)
+        return super()._step(time, inputs, measurements)
 
     def _age(self, growth: float) -> None:
         """Move the anchor on, after the logarithm of the rows has grown by so much."""
@@ -104,6 +109,8 @@ class AnchoredFilter(KalmanFilter):
     def history(self) -> History:
         """Return all steps so far. The correlations allow for the valley's bend."""
         history, rows = super().history(), self._constant
+        if not self._is_held:
+            return history
         covariance = history.parameter_covariance.copy()
         variances = covariance.diagonal().copy()
         priors = self.problem.sigmas_at(self.parameters()[0])
@@ -130,6 +137,8 @@ class AnchoredFilter(KalmanFilter):
         return np.asarray(matrix.dot(spread.T.dot(weights)))
 
     def _moving(self, errors: Array) -> Array:
+        if not self._is_held:
+            return errors
         return errors - self._retained(self._error.factor, errors[self._constant])
 
     def _parameters(self) -> Array:
@@ -149,16 +158,20 @@ class AnchoredFilter(KalmanFilter):
         correction, record, schmidt_noise = super()._condition(innovation, covariance)
         matrix, rows = self._error.matrix, self._constant
         correction = correction + matrix[:, 0]
-        point = self._point[self._system.parameters]
-        back = self._of_parameters.differences(point, self._centre[:, None])[rows]
-        offset = self._retained(matrix[:, 1:], correction[rows, None] - back)[:, 0]
-        offset[self._considered] = 0
+        offset = np.zeros(len(correction))
+        if self._is_held:
+            point = self._point[self._system.parameters]
+            back = self._of_parameters.differences(point, self._centre[:, None])[rows]
+            offset = self._retained(matrix[:, 1:], correction[rows, None] - back)[:, 0]
+            offset[self._considered] = 0
         matrix[:, 0] = offset
         return correction - offset, record, schmidt_noise
 
     def _report(
         self, point: Array, errors: Array, outputs: Array, clones: Array, *rest: Any
     ) -> Estimate:
+        if not self._is_held:
+            return super()._report(point, errors, outputs, clones, *rest)
         estimate, errors = self._error_state.retract(point, errors[:, 0]), errors.copy()
         self._error_state.reset(point, estimate, errors)
         self._feasible.clip(estimate[self._system.parameters])

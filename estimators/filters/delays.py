@@ -7,7 +7,6 @@ corrects the present through their correlation, whatever the process noise.
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,15 +20,16 @@ from estimators.filters.propagator import Propagator
 from estimators.filters.sensors import Prediction
 from estimators.filters.system import System
 from estimators.filters.uncertainty import CovarianceFactor
-from estimators.model import Array, Places
+from estimators.model import Array, Places, as_run
 
 _REACH = 5.0  # sigmas by which an estimated delay may grow at one update: once in 3 million
+_WHOLE = np.ones(1)
 
 
 class _LateSensor(NamedTuple):
     calibration: Calibration
     span: float  # the time over which it integrates
-    clones: Places  # its outputs among those that are cloned
+    clones: slice | Places  # its outputs among those that are cloned
     entries: slice  # its part of a measurement vector
 
 
@@ -40,25 +40,27 @@ class DelayedPropagator:
         self._inner, self._system, self._error_state = inner, system, error_state
         problem, actuators = system.problem, system.actuators
         late = [sensor for sensor in problem.sensors if sensor.name in system.late]
-        self._outputs = np.unique([row for sensor in late for row in system.late[sensor.name]])
-        self._outputs = self._outputs.astype(int)
+        self._late = np.array([row for sensor in late for row in system.late[sensor.name]], int)
+        outputs = np.unique(self._late)
+        self._outputs, self._width = as_run(outputs), len(outputs)
         ends = np.cumsum([len(sensor.outputs) for sensor in problem.sensors]).tolist()
         self._sensors = [
             _LateSensor(
                 system.calibrations[sensor.name],
                 sensor.integration_time,
-                np.searchsorted(self._outputs, system.late[sensor.name]),
+                as_run(np.searchsorted(outputs, system.late[sensor.name])),
                 slice(end - len(sensor.outputs), end),
             )
             for sensor, end in zip(problem.sensors, ends, strict=True)
             if sensor.name in system.late
         ]
-        self._late = np.array([self._outputs[i] for s in self._sensors for i in s.clones], int)
         # The outputs at each cut. Two cuts of one time are the two sides of a jump or a kink.
         self._times: list[float] = []
         self._cloned_inputs: list[float] = []
         self._silent = [False] * len(self._sensors)
-        self._values = self._rates = np.empty((0, len(self._outputs)))
+        self._delays = [0.0] * len(self._sensors)
+        self._values = np.empty((0, self._width))
+        self._rates: list[Array] = []
         start = system.model.initial_inputs()
         self._commands = CommandHistory(start, actuators.levels)
         self._no_delays = np.zeros(len(start))
@@ -72,8 +74,9 @@ class DelayedPropagator:
 
     change_inputs = relinearise
 
-    def expect(self, measurements: Array) -> None:
-        """Learn which sensors have no sample in the coming row, and so need no cut for it."""
+    def expect(self, measurements: Array, point: Array) -> None:
+        """Learn each sensor's delay in the coming row. One without a sample needs no cut."""
+        self._delays = [one.calibration.delay(point) for one in self._sensors]
         values = measurements.tolist()
         self._silent = [all(map(math.isnan, values[one.entries])) for one in self._sensors]
 
@@ -86,9 +89,8 @@ class DelayedPropagator:
     ) -> Array:
         """Return the point after a step, and propagate the error there."""
         end = time + duration
-        self._forget(time, point, error)
-        self._commands.add(time, inputs)
-        due = sorted(self._switches(time, end, point))
+        self._forget(time, error)
+        due = self._switches(time, end, point, inputs)
         cuts = self._cuts(time, end, point, [instant for instant, _, _ in due])
         for start, stop in pairwise(cuts):
             has_switched = bool(due) and due[0][0] < stop - SAME_TIME
@@ -98,7 +100,6 @@ class DelayedPropagator:
                 self._clone(start, point, self._acting, error)
             point = self._inner.predict(start, stop - start, point, self._acting, error)
             self._clone(stop, point, self._acting, error)
-        self._commands.forget_before(float(self._settled.min(initial=end)))
         return point
 
     def observe(
@@ -113,21 +114,20 @@ class DelayedPropagator:
         if not self._sensors:
             return now
         values, rows = [now.value], [now.sensitivity]
-        clones = error.clones.reshape(len(self._times), len(self._outputs), -1)
-        for sensor, is_silent in zip(self._sensors, self._silent, strict=True):
+        clones = error.clones.reshape(len(self._times), self._width, -1)
+        for sensor, delay, is_silent in zip(self._sensors, self._delays, self._silent, strict=True):
             if is_silent:  # Any numbers do, since there is no sample to compare them with.
-                values.append(self._values[-1].take(sensor.clones))
-                rows.append(clones[-1].take(sensor.clones, axis=0))
+                values.append(self._values[-1, sensor.clones])
+                rows.append(clones[-1, sensor.clones])
                 continue
-            instant = time - sensor.calibration.delay(point)
-            first, value, rate, weights = self._sample(instant, sensor.span)
-            own = clones[first : first + len(weights)].take(sensor.clones, axis=1)
+            first, value, rate, weights = self._sample(time - delay, sensor.span)
+            own = clones[first : first + len(weights), sensor.clones]
             row = weights.dot(own.reshape(len(weights), -1)).reshape(own.shape[1:])
             for place in sensor.calibration.places("delay"):
                 row -= rate[sensor.clones, None] * error.columns[place]
             values.append(value[sensor.clones])
             rows.append(row)
-        prediction = now._replace(value=np.concatenate(values), sensitivity=np.concatenate(rows))
+        prediction = Prediction(np.concatenate(values), np.concatenate(rows), *now[2:])
         return self._with_second_order(prediction)
 
     def undelayed(
@@ -137,7 +137,9 @@ class DelayedPropagator:
         self._inner.relinearise()
         now = self._inner.observe(time, point, self._acting_now(time, point, inputs), error)
         rows = np.r_[: len(now.value), self._late]
-        spans = [sensor.span or 1.0 for sensor in self._sensors for _ in sensor.clones]
+        spans = [
+            s.span or 1.0 for s in self._sensors for _ in range(s.entries.start, s.entries.stop)
+        ]
         spans = [1.0] * len(now.value) + spans
         return Prediction(now.value[rows] * spans, (now.sensitivity[rows].T * spans).T)
 
@@ -148,11 +150,10 @@ class DelayedPropagator:
         acting = self._acting_now(time, point, inputs)
         return self._with_second_order(self._inner.refine(time, point, acting, prediction, errors))
 
-    def usable(self, time: float, point: Array, measurements: Array) -> Array:
+    def usable(self, time: float, measurements: Array) -> Array:
         """Blank the samples that were taken before the first cut that is known."""
         oldest = self._times[0] if self._times else time
-        for sensor in self._sensors:
-            delay = sensor.calibration.delay(point)
+        for sensor, delay in zip(self._sensors, self._delays, strict=True):
             if time - delay - sensor.span < oldest - SAME_TIME:
                 measurements[sensor.entries] = math.nan
         return measurements
@@ -164,9 +165,9 @@ class DelayedPropagator:
     def forget_outputs(self, error: CovarianceFactor, count: int | None = None) -> None:
         """Drop the oldest `count` cuts, or all."""
         count = len(self._times) if count is None else count
-        del self._times[:count]
-        self._values, self._rates = self._values[count:], self._rates[count:]
-        error.drop_clones(slice(0, count * len(self._outputs)))
+        del self._times[:count], self._rates[:count]
+        self._values = self._values[count:]
+        error.drop_clones(slice(0, count * self._width))
 
     def _with_second_order(self, prediction: Prediction) -> Prediction:
         """A late sensor's outputs are as curved as the present ones."""
@@ -175,10 +176,9 @@ class DelayedPropagator:
         now = prediction.second_order[: len(prediction.value) - len(self._late)]
         return prediction._replace(second_order=np.concatenate((now, now[self._late])))
 
-    def _forget(self, time: float, point: Array, error: CovarianceFactor) -> None:
+    def _forget(self, time: float, error: CovarianceFactor) -> None:
         horizon = 0.0
-        for sensor in self._sensors:
-            delay = sensor.calibration.delay(point)
+        for sensor, delay in zip(self._sensors, self._delays, strict=True):
             for place in sensor.calibration.places("delay"):
                 doubt = error.factor[place]
                 delay += _REACH * math.sqrt(doubt.dot(doubt))
@@ -188,18 +188,25 @@ class DelayedPropagator:
             self.forget_outputs(error, old)
 
     def _switches(
-        self, time: float, end: float, point: Array
-    ) -> Iterator[tuple[float, int, float]]:
-        """Yield when each switch that is due takes effect, its input, and when it was issued.
+        self, time: float, end: float, point: Array, commands: Array
+    ) -> list[tuple[float, int, float]]:
+        """Return when each switch that is due takes effect, its input, and when it was issued.
 
         Going by the time of issue, none is missed or repeated when a delay's estimate changes.
         """
+        if not self._system.actuators.is_timed:
+            self._acting = commands
+            return []
+        self._commands.forget_before(float(self._settled.min(initial=time)))
+        self._commands.add(time, commands)
         delays = self._system.actuators.delays(point)
         since, until = self._settled, np.minimum(end - delays - 2 * SAME_TIME, end)
         self._settled = np.maximum(since, until)
-        for place, delay in enumerate(delays.tolist()):
-            for issued in self._commands.changes(place, since[place], until[place]):
-                yield issued + delay, place, issued
+        return sorted(
+            (issued + delay, place, issued)
+            for place, delay in enumerate(delays.tolist())
+            for issued in self._commands.changes(place, since[place], until[place])
+        )
 
     def _switch(
         self,
@@ -240,16 +247,18 @@ class DelayedPropagator:
     def _cuts(self, time: float, end: float, point: Array, switches: list[float]) -> list[float]:
         """Return the step's ends, the switches, and where this or a later row's samples fall."""
         duration, instants = end - time, list(switches)
-        for sensor, is_silent in zip(self._sensors, self._silent, strict=True):
-            delay = max(sensor.calibration.delay(point), 0.0)
+        for sensor, delay, is_silent in zip(self._sensors, self._delays, self._silent, strict=True):
+            delay = max(delay, 0.0)
             if not is_silent or delay + sensor.span > duration:
-                instants += [end - lag % duration for lag in (delay, delay + sensor.span)]
-        cuts = [time]
+                instants += end - delay % duration, end - (delay + sensor.span) % duration
+        cuts, longest = [time], self._longest_cut(time, duration, point)
         for instant in (*sorted(instants), math.inf):
             stop = end if instant > end - SAME_TIME else instant
             if (length := stop - cuts[-1]) > SAME_TIME:
-                count = count_substeps(length, self._longest_cut(time, duration, point))
-                cuts += [stop - length * left / count for left in reversed(range(count))]
+                if length > longest:
+                    count = count_substeps(length, longest)
+                    cuts += [stop - length * left / count for left in range(count - 1, 0, -1)]
+                cuts.append(stop)
         return cuts if len(cuts) > 1 else [time, end]
 
     def _longest_cut(self, time: float, duration: float, point: Array) -> float:
@@ -275,7 +284,7 @@ class DelayedPropagator:
         self._times.append(time)
         self._cloned_inputs = inputs.tolist()
         self._values = np.concatenate((self._values, value[None, self._outputs]))
-        self._rates = np.concatenate((self._rates, rate[None, self._outputs]))
+        self._rates.append(rate[self._outputs].copy())
         error.clone(sensitivity[self._outputs])
 
     def _sample(self, instant: float, span: float) -> tuple[int, Array, Array, Array]:
@@ -284,7 +293,7 @@ class DelayedPropagator:
             return self._interpolated(instant)
         start = instant - span
         first, early, _, _ = self._interpolated(start)
-        weights, total = np.zeros(len(self._times) - first), np.zeros(len(self._outputs))
+        weights, total = np.zeros(len(self._times) - first), np.zeros(self._width)
         inside = sorted({time for time in self._times if start < time < instant})
         for left, right in pairwise([start, *inside, instant]):
             # Gauss's two nodes integrate the cubic between two cuts exactly.
@@ -302,7 +311,7 @@ class DelayedPropagator:
         if offset < SAME_TIME or cut == len(times) - 1:
             # A longer delay would look back, so at a kink the earlier side's rate counts.
             rate = rates[bisect_left(times, times[cut])]
-            return cut, values[cut] + offset * rate, rate, np.ones(1)
+            return cut, values[cut] + offset * rate, rate, _WHOLE
         width = times[cut + 1] - times[cut]
         s, chord = offset / width, (values[cut + 1] - values[cut]) / width
         early, late = rates[cut] - chord, rates[cut + 1] - chord

@@ -5,21 +5,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.model import Array, Places
-from estimators.quaternions import attitude_error, normalised, tangent_basis
+from estimators.model import Array, Places, as_run
+from estimators.quaternions import attitude_error, tangent_basis, unit
 
 _EYE = np.eye(4)
+NO_POWER = 1e-30  # gives the logarithm to rounding, with no division by zero
 
 
 class ErrorState:
     """An error is a first-order change of the point. This one is for a model without a quaternion.
 
-    The error of a `logarithmic` entry is its value times the error of its logarithm.
+    The error of a `logarithmic` entry is a change of its Box-Cox transform (p^power - 1) / power,
+    scaled to the entry's own unit. The `powers` start at zero, which gives the logarithm.
     """
 
     def __init__(self, size: int, logarithmic: Sequence[int] = ()) -> None:
         self.size = size
         self.logarithmic = np.array(logarithmic, int)
+        self._rows = as_run(self.logarithmic) if len(logarithmic) else None
+        self.powers = np.full(len(logarithmic), NO_POWER)
 
     def project(self, point: Array, changes: Array) -> Array:
         """Turn columns of small changes of the point into errors, in place."""
@@ -28,23 +32,25 @@ class ErrorState:
     def retract(self, point: Array, error: Array) -> Array:
         """Return the point corrected by an error."""
         moved = self._added(point, error)
-        if (places := self.logarithmic).size:
+        if (places := self._rows) is not None:
             values = point[places]
-            moved[places] = values * np.exp(error[places] / values)
+            moved[places] = values * self._ratios(error[places] / values)
         return moved
 
     def reset(self, old: Array, new: Array, errors: Array) -> None:
         """Turn columns of errors about the point `old` into those about `new`, in place."""
-        if (places := self.logarithmic).size:
-            errors[places] *= (new[places] / old[places])[:, None]
+        if (places := self._rows) is not None:
+            errors[places] *= ((new[places] / old[places]) ** (1 - self.powers))[:, None]
         # The body axes have turned with the correction. A precise sensor makes the covariance so
         # elongated that even a small turn of it matters.
         self.project(new, errors)
 
     def differences(self, point: Array, others: Array) -> Array:
         """Return the errors that lead from the point to each column of `others`."""
-        errors, own = self._subtracted(point, others), point[self.logarithmic, None]
-        errors[self.logarithmic] = own * np.log(others[self.logarithmic] / own)
+        errors = self._subtracted(point, others)
+        if (places := self._rows) is not None:
+            own, powers = point[places, None], self.powers[:, None]
+            errors[places] = own * np.expm1(powers * np.log(others[places] / own)) / powers
         return errors
 
     def attitude_angles(self, point: Array, errors: Array) -> Array:
@@ -54,6 +60,13 @@ class ErrorState:
     def rotation(self, sine: float, cosine: float) -> float:
         """Return the length of the error that stands for a turn with this half-angle."""
         return 2 * math.atan2(sine, cosine)
+
+    def _ratios(self, changes: Array) -> Array:
+        """Return new over old values, from relative changes of the logarithmic entries."""
+        scaled = self.powers * changes
+        # Half way to the transform's pole, its logarithm goes on along the tangent.
+        near = np.maximum(scaled, -0.5)
+        return np.asarray(np.exp((np.log1p(near) + 2 * (scaled - near)) / self.powers))
 
     def _added(self, point: Array, error: Array) -> Array:
         return point + error
@@ -67,14 +80,11 @@ class _AttitudeErrorState(ErrorState):
 
     def __init__(self, size: int, logarithmic: Sequence[int], quaternion: Places) -> None:
         super().__init__(size, logarithmic)
-        # Neighbouring places index several times faster as a slice.
-        is_run = (np.diff(quaternion) == 1).all()
-        self._quaternion = slice(quaternion[0], quaternion[-1] + 1) if is_run else quaternion
+        self._quaternion = as_run(quaternion)
 
     def project(self, point: Array, changes: Array) -> Array:
-        quaternion = point[self._quaternion]
-        along = quaternion[:, None].dot(quaternion[None])
-        changes[self._quaternion] = (_EYE - along).dot(changes[self._quaternion])
+        quaternion, own = point[self._quaternion, None], changes[self._quaternion]
+        changes[self._quaternion] = (_EYE - quaternion.dot(quaternion.T)).dot(own)
         return changes
 
     def attitude_angles(self, point: Array, errors: Array) -> Array:
@@ -90,7 +100,7 @@ class AdditiveErrorState(_AttitudeErrorState):
 
     def _added(self, point: Array, error: Array) -> Array:
         moved = point + error
-        moved[self._quaternion] = normalised(moved[self._quaternion])
+        moved[self._quaternion] = unit(moved[self._quaternion].tolist())
         return moved
 
 
@@ -99,14 +109,14 @@ class MultiplicativeErrorState(_AttitudeErrorState):
 
     def _added(self, point: Array, error: Array) -> Array:
         # With a = 2 X'e, the result is cos|a/2| q + sinc|a/2| X X'e, and X X' = I - q q'.
-        quaternion, change = point[self._quaternion], error[self._quaternion]
-        change = change - quaternion.dot(change) * quaternion
-        half = math.sqrt(change.dot(change))
+        (x, y, z, w), (a, b, c, d) = (one[self._quaternion].tolist() for one in (point, error))
+        along = x * a + y * b + z * c + w * d
+        a, b, c, d = a - along * x, b - along * y, c - along * z, d - along * w
+        half = math.hypot(a, b, c, d)
+        cos, sinc = (math.cos(half), math.sin(half) / half) if 0 < half < math.inf else (1.0, 1.0)
+        turned = cos * x + sinc * a, cos * y + sinc * b, cos * z + sinc * c, cos * w + sinc * d
         moved = point + error
-        if 0 < half < math.inf:
-            change *= math.sin(half) / half
-            quaternion = math.cos(half) * quaternion
-        moved[self._quaternion] = normalised(quaternion + change)
+        moved[self._quaternion] = unit(turned)
         return moved
 
     def _subtracted(self, point: Array, others: Array) -> Array:

@@ -1,6 +1,7 @@
 """The predict and update cycle that all Kalman filters here share."""
 
 import math
+import weakref
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,6 +13,7 @@ from estimators.filters.delays import DelayedPropagator
 from estimators.filters.error_state import AdditiveErrorState, ErrorState, MultiplicativeErrorState
 from estimators.filters.gating import InnovationGate
 from estimators.filters.linearised import LinearisedPropagator
+from estimators.filters.powers import Powers
 from estimators.filters.propagator import Propagator
 from estimators.filters.recording import InnovationRecord, Layout, Recorder
 from estimators.filters.second_order import Curvature, SecondOrderTerms
@@ -29,8 +31,10 @@ from estimators.history import Estimate, History
 from estimators.model import Array, Mask, Model
 from estimators.problem import Problem
 from estimators.quaternions import IDENTITY, normalised, product, tangent_basis
+from estimators.record import Record
 from estimators.stepping import as_inputs, as_measurements, require_later
 
+NO_ESTIMATE = Estimate(np.empty(0), np.empty(0))
 _PERTURBATION = 1e-6  # relative; a difference over it is good to about as much, so no less counts
 _RUNAWAY = (
     30  # times any state or measurement; choice: less stops a filter that could still recover
@@ -62,7 +66,10 @@ class KalmanFilter:
             self._error_state = kind(system.size, logarithmic, system.quaternion)
         self._second_order = None
         if design.second_order and not design.unscented:
-            self._second_order = SecondOrderTerms(system, self._error_state, self._moving)
+            itself = weakref.proxy(self)  # A cycle would keep a long log's rows in memory.
+            self._second_order = SecondOrderTerms(
+                system, self._error_state, lambda errors: itself._moving(errors)
+            )
         self._undelayed: Propagator = (
             UnscentedPropagator(system, self._error_state)
             if design.unscented
@@ -92,9 +99,12 @@ class KalmanFilter:
             for place, (one, is_held) in enumerate(zip(problem.parameters, held, strict=True))
             if not (is_held or one.random_walk)
         ]
+        self._powers = None
+        if self._second_order is not None and set(logarithmic) & set(self.constants):
+            self._powers = Powers(problem, self.constants, self._error_state, self._second_order)
         self.input_names, self._measured = model.input_names, problem.measured_outputs
         self._none_rejected = np.zeros(len(self._sensors.channels), dtype=bool)
-        self._time, self._has_data = -math.inf, False
+        self._time, self._has_data, self._is_silent = -math.inf, False, False
         self._inputs = model.initial_inputs()
         self._start()
 
@@ -120,16 +130,29 @@ class KalmanFilter:
             columns[np.ix_(places, places[:3])] = tangent_basis(guess) * sigma / 2
         return point, columns
 
-    @np.errstate(all="ignore")  # an overflow ends in a DivergenceError, which says more
     def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
         """Predict up to `time` with the inputs held so far, then use these measurements."""
         require_later(time, self._time)
         inputs = as_inputs(inputs, self.input_names, time)
-        measurements = as_measurements(measurements, self._measured, time)
+        return self._step(time, inputs, as_measurements(measurements, self._measured, time))
+
+    def catch_up(self, record: Record) -> None:
+        """Take the rows that another filter has accepted."""
+        times, inputs, held, measurements = record.first_rows()
+        for row, time in enumerate(times.tolist()):
+            self._is_silent = not self._recorder.keeps and row < len(times) - 1
+            self._step(time, inputs[row], measurements[row])
+            self._hold(held[row])
+
+    @np.errstate(all="ignore")  # an overflow ends in a DivergenceError, which says more
+    def _step(self, time: float, inputs: Array, measurements: Array) -> Estimate:
         try:
+            if self._delays is not None:
+                self._delays.expect(measurements, self._point)
             if self._time > -math.inf:
-                if self._delays is not None:
-                    self._delays.expect(measurements)
+                if self._powers is not None and self._powers.is_due():
+                    self._powers.measure(self._time, self._point, self._inputs)
+                    self._propagator.relinearise()
                 self._propagator.start_step(time - self._time, self._has_data)
                 self._point = self._propagator.predict(
                     self._time, time - self._time, self._point, self._inputs, self._error
@@ -139,7 +162,7 @@ class KalmanFilter:
             if self._awaits_attitude:
                 self._adopt_attitude(measurements)
             if self._delays is not None:
-                measurements = self._delays.usable(time, self._point, measurements)
+                measurements = self._delays.usable(time, measurements)
             return self._update(measurements)
         except (DivergenceError, np.linalg.LinAlgError) as error:
             raise self._diverged(time, error) from None
@@ -192,18 +215,13 @@ class KalmanFilter:
         prediction = self._propagator.observe(self._time, self._point, self._inputs, error)
         innovation = self._compare(measurements, prediction)
         covariance = innovation.covariance()
-        variances = zip(
-            covariance.diagonal().tolist(), innovation.noise.diagonal().tolist(), strict=True
-        )
-        if any(whole > 2 * noise for whole, noise in variances) and (
-            (revealed := innovation.revealed_errors(error.factor)).size
-        ):
+        if (revealed := innovation.revealed_errors(covariance, error.factor)) is not None:
             where = self._time, self._point, self._inputs
             prediction = self._propagator.refine(*where, prediction, revealed)
             innovation = self._compare(measurements, prediction)
             covariance = innovation.covariance()
         # The other outputs are cloned for this update, which gives their corrections and sigmas.
-        kept = error.clone_count
+        kept, extra = error.clone_count, extra[:0] if self._is_silent else extra
         if extra.size:
             error.clone(prediction.sensitivity.take(extra, axis=0))
         try:
@@ -222,10 +240,14 @@ class KalmanFilter:
         if self._is_constrained:
             self._feasible.clip(self._point[self._system.parameters])
         self._error_state.reset(before, self._point, error.columns)
-        outputs = prediction.value.take(extra) + correction[size + kept :]
         if not math.isfinite(prediction.value.dot(prediction.value)):
             raise DivergenceError("the model's outputs are no longer finite")
-        estimate = self._report(self._point, error.columns, outputs, clones, record, schmidt_noise)
+        estimate = NO_ESTIMATE
+        if not self._is_silent:
+            outputs = prediction.value.take(extra) + correction[size + kept :]
+            estimate = self._report(
+                self._point, error.columns, outputs, clones, record, schmidt_noise
+            )
         if schmidt_noise is not None:
             noise = np.zeros((size, schmidt_noise.shape[1]))
             noise[self._considered] = schmidt_noise
@@ -259,6 +281,8 @@ class KalmanFilter:
             # Schmidt's filter is the optimal one, but it gives back what it learnt about these.
             schmidt_noise = self._error.factor[self._considered] @ solve_lower(root, used.active).T
         correction = self._error.update(used, root, whitened)
+        if self._powers is not None:
+            self._powers.follow(self._point, self._error.factor)
         if self._is_constrained:
             correction = self._feasible.constrained(self._parameters(), correction, self._error)
         if schmidt_noise is not None:

@@ -5,19 +5,20 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.filters.anchored import Anchor
+from estimators.filters.anchored import Anchor, AnchoredFilter
 from estimators.filters.kalman import KalmanFilter
 from estimators.history import Estimate, History
 from estimators.record import Record
 from postcapture.errors import PostcaptureError
 
-_FIRST_ROWS = 89  # choice: the third replay then falls at the settled rows
+_FIRST_ROWS = 70  # choice: a vibration's frequency shows by then, and its phase is not yet lost
+_GROWTH = 2  # choice: at 3, an error of the frequency lasts long enough to pass for damping
 # Choices, in variances of the states. A well-posed problem's recent curvature is under 0.001.
-# With a mild one, an anchor from fewer than the settled rows is soon stale: from 405, a spring that
-# is excited late ended 6 sigma off. After them, an anchored filter's ageing takes over.
-_MILD, _STRONG, _SETTLED_ROWS = 0.1, 5.0, 801
+_MILD, _STRONG = 0.1, 5.0
 _LASTING = 10.0  # choice: at a tenth of it, a replay changes the sigmas by a few percent
-_GROWTH = 3  # choice: less costs more and gains nothing
+# Choices. Under a mild curvature, an earlier anchor would be stale for what is excited late, so it
+# serves the replay alone. After the last one, the filter's ageing takes over.
+_HELD_ROWS, _LAST_ROWS = 500, 1000
 
 
 class ReplayingFilter:
@@ -26,7 +27,7 @@ class ReplayingFilter:
     Each estimate still rests on the data up to its own time. `anchored` makes a new filter.
     """
 
-    def __init__(self, first: KalmanFilter, anchored: Callable[[Anchor], KalmanFilter]) -> None:
+    def __init__(self, first: KalmanFilter, anchored: Callable[[Anchor], AnchoredFilter]) -> None:
         self._filter, self._anchored = first, anchored
         self.names, self.problem, self.input_names = first.names, first.problem, first.input_names
         self._record = Record(len(self.input_names), len(self.problem.measured_outputs))
@@ -36,9 +37,8 @@ class ReplayingFilter:
     def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
         """Predict up to `time` with the inputs held so far, then use these measurements."""
         if (rows := len(self._record)) == self._due:
-            if self._is_anchored or self._needs_anchor():
-                self._replay()
-            self._due = None if self._is_anchored and rows >= _SETTLED_ROWS else rows * _GROWTH
+            self._reconsider(rows)
+            self._due = None if self._is_anchored and rows >= _LAST_ROWS else rows * _GROWTH
         estimate = self._filter.step(time, inputs, measurements)
         if self._due is not None:
             self._record.add(
@@ -56,19 +56,20 @@ class ReplayingFilter:
         """Return all steps so far."""
         return self._filter.history()
 
-    def _needs_anchor(self) -> bool:
+    def _reconsider(self, rows: int) -> None:
         recent, lasting = self._filter.curvature()
-        if recent < _MILD:  # Nearly linear by now, but it never forgets the first steps' errors.
-            return lasting > _LASTING
-        return recent > _STRONG or len(self._record) >= _SETTLED_ROWS
+        if self._is_anchored or recent >= _MILD:
+            self._replay(holds=self._is_anchored or recent > _STRONG or rows >= _HELD_ROWS)
+        elif lasting > _LASTING:  # Nearly linear by now, but it never forgets its first errors.
+            self._replay(holds=True)
 
-    def _replay(self) -> None:
+    def _replay(self, *, holds: bool) -> None:
         try:
             fresh = self._anchored(Anchor(*self._filter.parameters(), len(self._record)))
-            for time, inputs, held, measurements in zip(*self._record.first_rows(), strict=True):
-                fresh.step(float(time), inputs, measurements)
-                fresh.hold(held)
+            fresh.catch_up(self._record)
         except PostcaptureError:  # The model fails at that estimate, so go on without it.
             return
         fresh.take_over(self._filter)
-        self._filter, self._is_anchored = fresh, True
+        if not holds:
+            fresh.release()
+        self._filter, self._is_anchored = fresh, holds

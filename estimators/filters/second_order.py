@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from estimators.filters.constraints import FeasibleSet
 from estimators.filters.error_state import ErrorState
@@ -24,6 +24,7 @@ _LONGEST_INTERVAL = 32  # steps; a probe evaluates f thrice, a longer wait notic
 # Steps that the term keeps its direction. More is safer for what the data hardly see, but widens
 # all sigmas; at 16, fast modes with springs known to 10% feed the noise back on itself.
 _PERSISTENCE = 10
+_SHORTEST_INTERVAL = 3  # steps, unless the term is suspicious; far fewer than it persists
 _TOLERATED = 0.02  # sigmas that it may add up to between probes: 0.04% of the variance
 _NEGLIGIBLE = 3e-3  # sigmas; less is under 1e-5 of the variance, not worth a column of the factor
 _FORGETTING = 3  # noise from half the age counts an eighth
@@ -113,10 +114,17 @@ class SecondOrderTerms:
         derivatives = self._system.model.derivatives
         return self._differences(derivatives, time, point, inputs, [error], probe)[1][:, 0]
 
+    def along(
+        self, time: float, point: Array, inputs: Array, errors: list[Array]
+    ) -> tuple[Array, Array, Array]:
+        """Return the first- and second-order terms of dx/dt for some errors, and dx/dt itself."""
+        derivatives = self._system.model.derivatives
+        return self._differences(derivatives, time, point, inputs, errors, _PROBE)
+
     def of_outputs(self, time: float, point: Array, inputs: Array, errors: Array) -> Array:
         """Return a factor of the noise that the outputs' second-order terms amount to."""
         outputs, columns = self._system.model.outputs, list(self._moving(errors).T)
-        first, second = self._differences(outputs, time, point, inputs, columns, _PROBE)
+        first, second, _ = self._differences(outputs, time, point, inputs, columns, _PROBE)
         terms = _OUTPUT_MARGIN * second
         if (np.abs(second) > SUSPICIOUS * np.abs(first).max(axis=1, keepdims=True)).any():
             with suppress(PostcaptureError):  # A whole sigma may leave the model's range.
@@ -135,11 +143,14 @@ class SecondOrderTerms:
         """
         size = relative_size(effect, sigmas)
         longest = min(2 * self._interval, _LONGEST_INTERVAL)
-        self._interval = self._wait = max(int(min(_TOLERATED / (size + TINY), longest)), 1)
+        shortest = _SHORTEST_INTERVAL if size * _SHORTEST_INTERVAL < SUSPICIOUS else 1
+        self._interval = self._wait = int(min(max(_TOLERATED / (size + TINY), shortest), longest))
         weight = 0.0
         self._added *= self._left ** (2 * self.steps)
         if math.sqrt(self._interval * _PERSISTENCE) * size > _NEGLIGIBLE:
-            later = np.linalg.matrix_power(transition, _PERSISTENCE).dot(effect)
+            later = effect
+            for _ in range(_PERSISTENCE):
+                later = transition.dot(later)
             scales = 1 / np.hypot(sigmas, effect + TINY)
             left = math.hypot(*(later * scales)) / (math.hypot(*(effect * scales)) + TINY)
             self._left = left = left ** (1 / _PERSISTENCE) if left < 1 else 1.0
@@ -160,8 +171,8 @@ class SecondOrderTerms:
         inputs: Array,
         errors: list[Array],
         probe: float,
-    ) -> tuple[Array, Array]:
-        """Return the first- and second-order terms of each error, from a fraction of it."""
+    ) -> tuple[Array, Array, Array]:
+        """Return the first- and second-order terms of each error, and the function's value."""
         system = self._system
 
         def evaluate(where: Array) -> Array:
@@ -176,7 +187,7 @@ class SecondOrderTerms:
                 ahead, behind = map(evaluate, sides)
                 terms[..., column] = (ahead - behind) * probe, ahead + behind - 2 * centre
         first, second = np.where(np.isfinite(terms), terms, 0) / (2 * probe**2)
-        return first, second
+        return first, second, centre
 
 
 def relative_size(effect: Array, sigmas: Array) -> float:
@@ -189,12 +200,12 @@ def relative_size(effect: Array, sigmas: Array) -> float:
 def _typical_error(factor: Array, draw: Array) -> Array:
     """Turn a standard normal draw into an error whose entries are one sigma, in the mean square.
 
-    The Cholesky factor of the correlation makes it depend on the covariance alone, and not on how
-    rounding has arranged the factor's columns.
+    The Cholesky factor makes it depend on the covariance alone, and not on how rounding
+    has arranged the factor's columns.
     """
-    sigmas = np.sqrt(np.vecdot(factor, factor))
-    scaled = factor / (sigmas + TINY)[:, None]
-    correlation = scaled.dot(scaled.T)
-    correlation.flat[:: len(sigmas) + 1] += _JITTER
-    error = lapack.dpotrf(correlation, 1)[0].dot(draw)
-    return np.asarray(sigmas * error * math.sqrt(np.count_nonzero(sigmas) / (error @ error + TINY)))
+    covariance = blas.dsyrk(1.0, factor.T, trans=1, lower=1)
+    variances = covariance.diagonal() + TINY
+    np.fill_diagonal(covariance, variances * (1 + _JITTER))
+    error = lapack.dpotrf(covariance, 1, 0, 1)[0].dot(draw) * (variances > TINY)
+    squares = float(error.dot(error / variances))
+    return np.asarray(error * math.sqrt(np.count_nonzero(error) / (squares + TINY)))

@@ -9,22 +9,22 @@ from estimators.filters.error_state import ErrorState
 from estimators.filters.system import System
 from estimators.filters.uncertainty import Innovation, cholesky, solve_lower
 from estimators.instruments import Sensor
-from estimators.model import TINY, Array, Mask, Places
+from estimators.model import TINY, Array, Mask, as_run
 from estimators.quaternions import (
     IDENTITY,
+    Floats,
     cross_matrix,
-    euler_axes,
     normalised,
     product,
     relative,
     right_jacobian,
     rotated,
     rotation_matrix,
-    tangent_basis,
+    unit,
 )
 from postcapture.errors import PostcaptureError
 
-_EYE, _MISSING = np.eye(3), np.full(3, np.nan)
+_MISSING = (math.nan,) * 3
 
 
 class Prediction(NamedTuple):
@@ -48,8 +48,9 @@ class _Sensor:
         self, sensor: Sensor, system: System, channels: slice, entries: slice, biases: slice
     ) -> None:
         self.sensor, self.channels, self.entries, self.biases = sensor, channels, entries, biases
-        self.outputs: Places = system.sensed[sensor.name]
+        self.outputs = as_run(system.sensed[sensor.name])
         self.sigmas = np.broadcast_to(np.asarray(sensor.sigma, float), len(sensor.channels))
+        self.variances: list[float] = (self.sigmas**2).tolist()
         self._calibration = system.calibrations[sensor.name]
         self._unknowns = [pair for pair in self._calibration.unknowns if pair[1].kind != "delay"]
         self._rows = system.shown_rows
@@ -77,7 +78,7 @@ class _Sensor:
 
         Both may have a first axis for rows, in which the sensor's errors are the same.
         """
-        errors = self._calibration.at(np.atleast_2d(predicted)[0, self._rows])
+        errors = self._calibration.at(predicted.take(self._rows))
         scale, matrix, span = errors["scale"], errors["matrix"], self.sensor.integration_time or 1
         signal, gain = predicted[..., self.outputs], scale[:, None] * matrix
         if self._is_turned:
@@ -101,13 +102,15 @@ class _Sensor:
         bias = predicted[..., self.biases] if self.sensor.bias else 0
         return np.asarray(signal.dot(gain.T) + span * (errors["offset"] + bias))
 
-    def quaternion(self, predicted: Array, jacobian: Array) -> Array:
+    def quaternion(self, predicted: Array, jacobian: Array) -> Floats:
         """The same for an attitude. The derivatives are of rotations about the sensor's axes."""
-        body = predicted[self.outputs]
-        length = math.hypot(*body.tolist())
-        body /= length
-        jacobian[:, self.outputs] = by_body = tangent_basis(body).T * (2 / length)
+        given = predicted[self.outputs].tolist()
+        x, y, z, w = body = unit(given)
+        k = 2 / (math.hypot(*given) or math.nan)
+        x, y, z, w = k * x, k * y, k * z, k * w
+        by_body = np.array((w, z, -y, -x, -z, w, x, -y, y, -x, w, -z)).reshape(3, 4)
         if self.is_plain:
+            jacobian[:, self.outputs] = by_body
             return body
         errors = self._calibration.at(predicted[self._rows])
         mounting = self._attitude(errors)
@@ -115,7 +118,7 @@ class _Sensor:
         by_turn = right_jacobian(errors["misalignment"])
         for place, (_, position) in self._unknowns:
             jacobian[:, self._rows[place]] = by_turn[:, position[0]]
-        return product(body, mounting)
+        return unit(product(np.array(body), mounting).tolist())
 
 
 class SensorSuite:
@@ -139,12 +142,12 @@ class SensorSuite:
             span = self.spans[sensor.name] = slice(channel, channel + count)
             biases = slice(bias, bias + len(sensor.bias_names))
             one = _Sensor(sensor, system, span, slice(entry, entry + width), biases)
-            self._noise[span, span] = np.diag(one.sigmas**2)
+            self._noise[span, span] = np.diag(one.variances)
             self._entries[span] = entry + np.arange(count)
             if sensor.kind != "vector":
                 self._attitudes.append(one)
             elif one.is_plain:
-                self._jacobian[channel + np.arange(count), one.outputs] = 1
+                self._jacobian[channel + np.arange(count), system.sensed[sensor.name]] = 1
             else:
                 self._calibrated.append(one)
             if sensor.bias:
@@ -154,14 +157,14 @@ class SensorSuite:
     def first_attitude(self, measurements: Array) -> Array | None:
         """Return the quaternion of the first attitude sensor that has one."""
         measured = (_measured_quaternion(one, measurements) for one in self._attitudes)
-        return next((quaternion for quaternion in measured if quaternion is not None), None)
+        return next((np.array(quaternion) for quaternion in measured if quaternion), None)
 
     def attitude_offset(self, measurements: Array, predicted: Array) -> Array | None:
         """Return the turn, in inertial axes, that brings a predicted attitude to its sample."""
         for one in self._attitudes:
             if (measured := _measured_quaternion(one, measurements)) is not None:
                 expected = one.quaternion(predicted, self._jacobian[one.channels])
-                return product(measured, expected * [-1, -1, -1, 1])
+                return product(np.array(measured), np.multiply(expected, [-1, -1, -1, 1]))
         return None
 
     def perfect_measurements(self, prediction: Prediction) -> Array:
@@ -184,7 +187,9 @@ class SensorSuite:
             if one.sensor.kind == "euler" and predicted is not None:
                 spread = prediction.sensitivity[one.outputs, passive:].ravel()
                 noise = noise.copy()
-                noise[span, span] = _euler_noise(predicted, one.sigmas, 4 * (spread.dot(spread)))
+                noise[span, span] = _euler_noise(
+                    predicted, one.variances, 4 * float(spread.dot(spread))
+                )
         if prediction.second_order is not None:
             second_order = jacobian @ prediction.second_order
             noise = noise + second_order @ second_order.T
@@ -210,11 +215,11 @@ class SensorSuite:
             residuals[:, span] = whitened[:, span] = math.nan
             for row in np.flatnonzero(is_there).tolist():
                 turn, attitude = self._turn(one, measurements[row], predicted[row], jacobians[row])
-                residuals[row, span], whitened[row, span] = turn, turn * weights[span]
+                residuals[row, span], whitened[row, span] = turn, weights[span] * turn
                 if one.sensor.kind == "euler" and attitude is not None:
-                    noise = _euler_noise(attitude, one.sigmas, 0.0)
+                    noise = _euler_noise(attitude, one.variances, 0.0)
                     root, variances[row, span] = cholesky(noise), noise.diagonal()
-                    whitened[row, span] = solve_lower(root, turn)
+                    whitened[row, span] = solve_lower(root, residuals[row, span])
                     jacobians[row, span] = solve_lower(root, jacobians[row, span])
             if one.sensor.kind == "euler":
                 weights[span] = 1
@@ -223,15 +228,15 @@ class SensorSuite:
 
     def _turn(
         self, one: _Sensor, measurements: Array, predicted: Array, jacobian: Array
-    ) -> tuple[Array, Array | None]:
+    ) -> tuple[tuple[float, ...], Floats | None]:
         """Return an attitude sensor's residual and its predicted reading, if it has a sample."""
         if (measured := _measured_quaternion(one, measurements)) is None:
             return _MISSING, None
         expected = one.quaternion(predicted, jacobian[one.channels])
-        *vector, scalar = relative(expected.tolist(), measured.tolist())
-        sine = math.hypot(*vector)
+        x, y, z, scalar = relative(expected, measured)
+        sine = math.hypot(x, y, z)
         scale = math.copysign(self._error_state.rotation(sine, abs(scalar)), scalar) / (sine + TINY)
-        return np.array([scale * part for part in vector]), expected
+        return (scale * x, scale * y, scale * z), expected
 
     def _vectors(self, predicted: Array, jacobian: Array) -> Array:
         """Return what the vector sensors would read, for one row or for many."""
@@ -241,25 +246,29 @@ class SensorSuite:
         return readings
 
 
-def _measured_quaternion(one: _Sensor, measurements: Array) -> Array | None:
-    quaternion = measurements[one.entries]
-    length = math.sqrt(quaternion.dot(quaternion))
-    if math.isnan(length):
+def _measured_quaternion(one: _Sensor, measurements: Array) -> Floats | None:
+    sample = measurements[one.entries].tolist()
+    if math.isnan(length := math.hypot(*sample)):
         return None
     if not 0.5 < length < 2:  # Wide, to refuse only a wrong column or a fill value.
-        name, sample = one.sensor.name, quaternion.tolist()
+        name = one.sensor.name
         raise PostcaptureError(f"Sensor '{name}' gave {sample}, which is not a unit quaternion.")
-    return quaternion / length
+    return unit(sample)
 
 
-def _euler_noise(attitude: Array, sigmas: Array, attitude_variance: float) -> Array:
+def _euler_noise(attitude: Floats, variances: list[float], attitude_variance: float) -> Array:
     """Return the covariance, about the body axes, of noise on the Z-Y-X Euler angles.
 
     At a pitch of 90 degrees the three axes span only a plane. The floor covers what then decides
     the third direction: products of two noises, and the estimate's own error in the axes.
     """
-    axes, cosine = euler_axes(attitude)
-    axes *= sigmas
-    variance = max(sigmas.tolist()) ** 2
-    floor = variance * (2 * variance + attitude_variance / (cosine**2 + attitude_variance + TINY))
-    return np.asarray(axes.dot(axes.T) + floor * _EYE)
+    (x, y, z, w), (roll, pitch, yaw), most = attitude, variances, max(variances)
+    # The axes are (1, 0, 0) for roll, (0, cos, -sin) for pitch, and (a, b, c) for yaw.
+    a, b, c = 2 * (x * z - w * y), 2 * (y * z + w * x), w * w + z * z - x * x - y * y
+    angle = math.atan2(b, c)
+    cos, sin = math.cos(angle), math.sin(angle)
+    floor = most * (2 * most + attitude_variance / (b * b + c * c + attitude_variance + TINY))
+    xx, xy, xz = roll + yaw * a * a + floor, yaw * a * b, yaw * a * c
+    yy, yz = pitch * cos * cos + yaw * b * b + floor, yaw * b * c - pitch * cos * sin
+    zz = pitch * sin * sin + yaw * c * c + floor
+    return np.array((xx, xy, xz, xy, yy, yz, xz, yz, zz)).reshape(3, 3)

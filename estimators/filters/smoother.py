@@ -69,6 +69,10 @@ class Smoother(KalmanFilter):
                 angles = 2 * tangent_basis(values[places]).T @ factor[places]
                 history.attitude_covariance[row] = angles @ covariance @ angles.T
         estimated = [self.names.index(name) for name in self._system.names[self._system.parameters]]
+        # The way back is exact for a constant only while its power stays; see `Powers`.
+        constants = [estimated[place] for place in self.constants]
+        for table in (history.values, history.sigmas):
+            table[:, constants] = table[-1:, constants]
         history.values[:, estimated] = np.clip(
             history.values[:, estimated], self._feasible.lower, self._feasible.upper
         )

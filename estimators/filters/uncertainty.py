@@ -5,15 +5,17 @@ without process noise confines the error to a few directions, and L then has onl
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from estimators.model import TINY, Array, Mask, Places
+from estimators.model import TINY, Array, Mask, Places, as_run
 from postcapture.errors import PostcaptureError
 
 _SPARE_COLUMNS = 27  # choice, for speed: more make each step dearer, fewer need a QR more often
+_PATTERNS = 64  # of missing channels; choice: sensors at a few rates make far fewer
 _NEGLIGIBLE = 1e-9  # of a sigma; its square is below the rounding of a variance, 2e-16
 
 
@@ -51,19 +53,27 @@ class Innovation(NamedTuple):
     def whitened(self, covariance: Array, unused: Mask) -> tuple["Innovation", Array, Array]:
         """Return the channels in use, the Cholesky factor of their S, and their residual by it."""
         used = self
-        if True in unused.tolist():
-            kept = np.flatnonzero(~unused)
+        if (kept := _others(unused.tobytes())) is not None:
             used, covariance = self.rows(kept), covariance[kept][:, kept]
-            if not kept.size:
+            if not covariance.size:
                 return used, covariance, used.residual
         root = cholesky(covariance)
         return used, root, solve_lower(root, used.residual)
 
-    def revealed_errors(self, factor: Array) -> Array:
+    def revealed_errors(self, covariance: Array, factor: Array) -> Array | None:
         """Return the one-sigma errors that channels more precise than the prediction reveal."""
-        variances = np.vecdot(self.active, self.active)
-        precise = (variances > self.noise.diagonal()) & ~np.isnan(self.residual)
-        return np.asarray(factor @ self.active[precise].T / np.sqrt(variances[precise]))
+        wholes, noises = covariance.diagonal(), self.noise.diagonal()
+        channels = zip(wholes.tolist(), noises.tolist(), self.residual.tolist(), strict=True)
+        precise = [whole > 2 * noise and not math.isnan(left) for whole, noise, left in channels]
+        if True not in precise:
+            return None
+        return np.asarray(factor @ self.active[precise].T / np.sqrt((wholes - noises)[precise]))
+
+
+@lru_cache(_PATTERNS)
+def _others(mask: bytes) -> slice | Places | None:
+    """Return the places that a mask leaves out, unless that is all."""
+    return as_run(np.flatnonzero(~np.frombuffer(mask, bool))) if any(mask) else None
 
 
 class Substitution(NamedTuple):
