@@ -22,7 +22,6 @@ DESCRIPTION = "modelDescription.xml"
 _CHUNK = 1 << 20
 _SETTLED_SECONDS = 3.0
 _digests: dict[tuple[int, ...], str] = {}
-_checked: set[Path] = set()  # the descriptions of the archives that have passed
 # RuntimeError is how zipfile asks for a password.
 _CORRUPT = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
 
@@ -39,6 +38,7 @@ class Format(NamedTuple):
 
 
 FMU = Format("an FMU", DESCRIPTION)
+_checked: set[tuple[str, Format]] = set()  # the digests of the archives that have passed
 
 
 def unpack(path: str | os.PathLike[str], kind: Format = FMU) -> Path:
@@ -56,14 +56,13 @@ def unpack(path: str | os.PathLike[str], kind: Format = FMU) -> Path:
             raise ArchiveError(f"{path}: the file exceeds the limit of {_limit()}.")
         with path.open("rb") as file:
             digest = _digest(file)
-            if (
-                folder := cache_folder() / digest / "unpacked"
-            ) / kind.description in _checked and folder.exists():
+            folder = cache_folder() / digest / "unpacked"
+            if (digest, kind) in _checked and folder.exists():
                 return folder
             with zipfile.ZipFile(file) as archive:
                 entries = _checked_entries(path, archive, kind)
                 cached(digest, folder.name, lambda target: _extract(path, archive, entries, target))
-            _checked.add(folder / kind.description)
+            _checked.add((digest, kind))
             return folder
     except _CORRUPT as error:
         raise _corrupt(path, error, kind) from error

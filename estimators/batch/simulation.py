@@ -35,13 +35,13 @@ class Simulation(Pass):
     def run(self, record: Record, rows: int, report: Callable[[int], None]) -> tuple[Array, Array]:
         """Return the whitened residuals (rows, channels) and the predictions' derivatives by z."""
         system, self._errors = self._system, self._error.columns[:, : self._error.passive]
-        self._times, _, _, self._measurements = record.first_rows(rows)
+        self._times, inputs, held, self._measurements = record.first_rows(rows)
         shape = rows, len(self._sensors.channels)
         self._residuals = np.full(shape, np.nan)
         self._derivatives = np.zeros((*shape, self._errors.shape[1]))
         if not rows:
             return self._residuals, self._derivatives
-        nodes, needs, earliest = self._plan(record, rows)
+        nodes, needs, earliest = self._plan(record, inputs, held)
         exact, keeps = self._design.exact, self._recorder.keeps
         motion = Motion(system, self._point, self._errors, exact=exact, keeps_states=keeps)
         done, kept = 0, None
@@ -58,16 +58,15 @@ class Simulation(Pass):
             raise self._diverged(float(self._times[done]), error) from None
         return self._residuals, self._derivatives
 
-    def _plan(self, record: Record, rows: int) -> tuple[Nodes, Places, Places]:
+    def _plan(self, record: Record, inputs: Array, held: Array) -> tuple[Nodes, Places, Places]:
         """Return the nodes, and the last and the first of them that each row needs."""
         system = self._system
         delays = [one.delay(self._point) for one in system.calibrations.values()]
-        key = record, rows, delays, system.actuators.delays(self._point).tolist()
+        key = record, len(inputs), delays, system.actuators.delays(self._point).tolist()
         if self._planned is not None and self._planned[0] == key:
             return self._planned[1]
-        times, inputs, held, measurements = record.first_rows(rows)
-        is_measured = self._sensors.are_measured(measurements)
-        nodes = plan(system, self._point, times, inputs, held, is_measured)
+        is_measured = self._sensors.are_measured(self._measurements)
+        nodes = plan(system, self._point, self._times, inputs, held, is_measured)
         needs, earliest = nodes.rows.copy(), nodes.rows.copy()
         for sampling in nodes.late.values():
             needs[sampling.rows] = np.maximum(needs[sampling.rows], sampling.at)

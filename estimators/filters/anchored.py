@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from estimators.filters.ageing import Ageing
 from estimators.filters.discretisation import EXACT_ROWS
@@ -24,7 +24,7 @@ from estimators.filters.recording import InnovationRecord
 from estimators.filters.sensors import Prediction
 from estimators.filters.uncertainty import CovarianceFactor, Innovation, cholesky
 from estimators.history import Estimate, History
-from estimators.model import Array, Model
+from estimators.model import Array, Model, as_run
 from estimators.problem import Problem
 
 # All these are choices. At each step the point follows (slack / (variance + slack))^power of a
@@ -67,6 +67,7 @@ class AnchoredFilter(KalmanFilter):
         self._of_parameters = ErrorState(count, error_state.logarithmic.tolist())
         self._of_parameters.powers = error_state.powers
         self._constant = rows = np.array(self.constants, int)
+        self._run = as_run(rows)
         self._is_logarithmic = np.isin(rows, error_state.logarithmic)
         guess = self._prior()[0]
         parameters = guess[:count].copy()
@@ -122,12 +123,12 @@ class AnchoredFilter(KalmanFilter):
 
     def _retained(self, matrix: Array, errors: Array) -> Array:
         """Return the part of the constants' errors that the point does not follow, in all rows."""
-        rows = self._constant
+        rows = self._run
         growth = np.where(self._is_logarithmic, self._point[rows] / self._centre[rows], 1.0)
         sigmas = (self._sigmas * growth)[:, None]
         spread = matrix[rows] / sigmas
-        total = spread.dot(spread.T) + self._slack
-        total.flat[:: len(rows) + 1] *= 1 + _JITTER
+        total = blas.dsyrk(1.0, spread.T, 1.0, self._slack.T, 1, 1)
+        total.T.reshape(-1)[:: len(total) + 1] *= 1 + _JITTER
         root = cholesky(total)
         # With F = slack / total, I - F^k = (I - F) (I + F + ... + F^(k - 1)).
         weights = term = lapack.dpotrs(root, errors / sigmas, 1)[0]
@@ -156,7 +157,7 @@ class AnchoredFilter(KalmanFilter):
         self, innovation: Innovation, covariance: Array
     ) -> tuple[Array, InnovationRecord, Array | None]:
         correction, record, schmidt_noise = super()._condition(innovation, covariance)
-        matrix, rows = self._error.matrix, self._constant
+        matrix, rows = self._error.matrix, self._run
         correction = correction + matrix[:, 0]
         offset = np.zeros(len(correction))
         if self._is_held:

@@ -1,6 +1,9 @@
 """An instrument's errors at a filter's point: known values, overlaid with the estimated ones."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators.instruments import Actuator, ErrorEntry, Sensor
 from estimators.model import Array
@@ -43,6 +46,6 @@ class Calibration:
         return self._errors
 
 
-def _views(vector: Array, like: dict[str, Array]) -> dict[str, Array]:
+def _views(vector: NDArray[Any], like: dict[str, Array]) -> dict[str, NDArray[Any]]:
     parts = np.split(vector, np.cumsum([values.size for values in like.values()])[:-1])
     return {kind: part.reshape(like[kind].shape) for kind, part in zip(like, parts, strict=True)}

@@ -18,7 +18,7 @@ from estimators.filters.second_order import SUSPICIOUS, SecondOrderTerms
 from estimators.filters.sensors import Prediction
 from estimators.filters.system import System
 from estimators.filters.uncertainty import CovarianceFactor
-from estimators.model import Array
+from estimators.model import Array, as_run
 from postcapture.errors import PostcaptureError
 
 _NO_STEP = np.zeros((1, 1)), np.zeros((1, 1))
@@ -49,6 +49,7 @@ class LinearisedPropagator:
         self._states = system.states.stop - system.states.start
         self._discretiser = Discretiser(self._states)
         self._probe_discretiser = Discretiser(self._states)
+        self._shown = as_run(system.shown) if system.shown.size else None
         self._is_fresh = True
         # Where the model does not propagate by itself: the last Jacobian, its slope and its step.
         self._jacobian: Array | None = None
@@ -224,13 +225,12 @@ class LinearisedPropagator:
         self, time: float, point: Array, inputs: Array, error: CovarianceFactor
     ) -> Prediction:
         """Return what the sensors read at a point, and how it depends on the error."""
-        shown = self._system.shown
         known, self._outputs_here = self._outputs_here, None
         value, sensitivity, _ = known or self._linearised_outputs(time, point, inputs, error)
         self._model_is_here = False  # An update follows.
-        if shown.size:
+        if (shown := self._shown) is not None:
             value = np.concatenate((value, point[shown]))
-            sensitivity = np.concatenate((sensitivity, error.columns.take(shown, axis=0)))
+            sensitivity = np.concatenate((sensitivity, error.columns[shown]))
         return Prediction(value, sensitivity, None, error.passive)
 
     def outputs(

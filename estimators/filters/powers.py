@@ -14,6 +14,7 @@ from estimators.filters.second_order import SecondOrderTerms
 from estimators.model import Array, as_run
 from estimators.problem import Problem
 
+_CHANGE = 0.1  # of the logarithm; the terms are of this change, and probed with a part of it
 _ROUNDING = 1e-6  # of a derivative's value; the second difference of a smaller change is noise
 
 
@@ -45,13 +46,13 @@ class Powers:
     def measure(self, time: float, point: Array, inputs: Array) -> None:
         """Find the model's power of each constant that acts on dx/dt here for the first time."""
         places = self._places[self._unknown]
-        changes = np.diag(point)[places] * 0.1
+        changes = np.diag(point)[places] * _CHANGE
         first, second, centre = self._terms.along(time, point, inputs, list(changes))
         for column, i in enumerate(list(self._unknown)):
             acts = np.abs(first[:, column]) > _ROUNDING * np.abs(centre)
             if acts.any():
-                # For p^power, the terms of a change d of the logarithm are as 1 to power d / 2.
-                power = np.median(20 * second[acts, column] / first[acts, column])
+                # The second-order term of p^power is the first times power * change / 2.
+                power = np.median(second[acts, column] / first[acts, column]) * 2 / _CHANGE
                 self._of_model[i] = np.clip(power, -1, 1)
                 self._unknown.remove(i)
 

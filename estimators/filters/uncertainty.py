@@ -94,7 +94,10 @@ def cholesky(covariance: Array) -> Array:
 
 def solve_lower(triangle: Array, right: Array) -> Array:
     """Return inv(triangle) right."""
-    return blas.dtrsm(1.0, triangle, right, 0, 1)  # type: ignore[no-any-return]
+    if right.ndim == 1:
+        return blas.dtrsm(1.0, triangle, right, 0, 1)  # type: ignore[no-any-return]
+    # BLAS works by columns, so the transposed problem spares it a rearrangement.
+    return blas.dtrsm(1.0, triangle, right.T, 1, 1, 1).T  # type: ignore[no-any-return]
 
 
 def _condition(sensitivity: Array, root: Array, noise_root: Array) -> tuple[Array, Array]:
@@ -201,9 +204,13 @@ class CovarianceFactor:
         if self.passive:
             faults = solve_lower(root, innovation.sensitivity[:, : self.passive])
             right = np.concatenate((faults, right), axis=1)
-        self._matrix -= gain.dot(right)
+        self._subtract(gain, right)
         correction: Array = gain.dot(whitened)
         return correction
+
+    def _subtract(self, left: Array, right: Array) -> None:
+        """Take a product off the matrix, in place if that is contiguous."""
+        self._matrix = blas.dgemm(-1.0, right.T, left.T, 1.0, self._matrix.T, 0, 0, 1).T
 
     def displace(self, shift: Array) -> Array:
         """Return the correction L shift, and count it as a further error of the estimate.
@@ -270,7 +277,7 @@ class TwoStageFactor(CovarianceFactor):
         change = solve_lower(state_root, sensitivity)
         gain = self._matrix[:, count:].dot(change[:, count:].T)
         change[:, count:] = solve_lower(state_root + cholesky(noise), by_state)
-        self._matrix -= gain.dot(change)
+        self._subtract(gain, change)
         correction = gain.dot(solve_lower(state_root, residual))
 
         # The parameter filter. Its measurement noise is the state filter's innovation.

@@ -12,6 +12,7 @@ from estimators.stepping import Estimator
 from postcapture.errors import PostcaptureError
 from pysim.cosim.blocks import Block, Port
 from pysim.cosim.master import Recording
+from pysim.cosim.master.running import blame_block
 
 _BURST_SECONDS, _MOST_ROWS = 0.1, 128  # choices: Ctrl-C waits for a burst, and longer gain nothing
 
@@ -52,11 +53,12 @@ class TrailingEstimator(Block):
     """The same for an estimator that nothing waits for. It has no outputs.
 
     It takes its rows in short bursts, which is a tenth quicker than alternating with the plant.
+    The last ones come after the run, so it needs its `name` in the master for its errors.
     """
 
-    def __init__(self, estimator: Estimator) -> None:
+    def __init__(self, estimator: Estimator, name: str) -> None:
         super().__init__(inputs=_input_ports(estimator, True), outputs={})
-        self._estimator, self._burst, self._taken = estimator, 1, 0
+        self._estimator, self._name, self._burst, self._taken = estimator, name, 1, 0
         self._waiting: list[tuple[float, Array, Array]] = []
         self._error: PostcaptureError | None = None
 
@@ -90,7 +92,7 @@ class TrailingEstimator(Block):
             except PostcaptureError as error:
                 if not self._taken:  # There is nothing to keep.
                     raise
-                error.args = (f"the block 'estimator' failed at t = {row[0]:g} s: {error}",)
+                blame_block(error, self._name, row[0])
                 self._error, self.stop_reason = error, str(error)
                 return
             self._taken += 1

@@ -13,49 +13,62 @@ typedef double Pack __attribute__((vector_size(32), aligned(8), may_alias));
 #else
 typedef double Pack;
 #endif
-enum { PACKS = VECTOR * sizeof(double) / sizeof(Pack) };
+enum { TILE = 4, PANEL = 64 }; /* the rows that stay in registers, and those that share b's columns */
 
-/* As many columns of two rows of a product as stay in registers. */
+/* Rows of a product that wait to be computed. The last one may be repeated, to fill a tile. */
+typedef struct {
+    double *to[PANEL];
+    const double *factors[PANEL];
+    int count, adds;
+} Rows;
+
 #define MULTIPLY_COLUMNS(COUNT) \
-    for (; column + COUNT <= width; column += COUNT) { \
-        Pack upper[COUNT], lower[COUNT]; \
-        const Pack *from = (const Pack *)b + column; \
-        for (int j = 0; j < COUNT; j++) upper[j] = first[column + j], lower[j] = second[column + j]; \
-        for (size_t k = 0; k < inner; k++, from += width) \
-            for (int j = 0; j < COUNT; j++) { \
-                upper[j] += factors[0][k] * from[j]; \
-                lower[j] += factors[1][k] * from[j]; \
-            } \
-        for (int j = 0; j < COUNT; j++) first[column + j] = upper[j], second[column + j] = lower[j]; \
-    }
+    for (; (column + COUNT) * sizeof(Pack) <= width * sizeof(double); column += COUNT) \
+        for (int row = 0; row < rows->count; row += TILE) { \
+            Pack sums[TILE][COUNT]; \
+            for (int i = 0; i < TILE; i++) \
+                for (int j = 0; j < COUNT; j++) \
+                    sums[i][j] = rows->adds ? ((Pack *)rows->to[row + i])[column + j] : (Pack){0}; \
+            for (size_t k = 0; k < inner; k++) \
+                for (int i = 0; i < TILE; i++) \
+                    for (int j = 0; j < COUNT; j++) \
+                        sums[i][j] += rows->factors[row + i][k] * ((const Pack *)(b + k * width))[column + j]; \
+            for (int i = 0; i < TILE; i++) \
+                for (int j = 0; j < COUNT; j++) ((Pack *)rows->to[row + i])[column + j] = sums[i][j]; \
+        }
 
-/* The two rows may be the same. */
-static WIDE FUSED void multiply_rows(double *const *to, const double *const *factors, const double *b,
-                                     size_t doubles, size_t inner) {
-    Pack *first = (Pack *)to[0], *second = (Pack *)to[1];
-    size_t column = 0, width = doubles / VECTOR * PACKS;
-    MULTIPLY_COLUMNS(3 * PACKS)
-    MULTIPLY_COLUMNS(2 * PACKS)
-    MULTIPLY_COLUMNS(PACKS)
+static WIDE FUSED void multiply_tiles(const Rows *rows, const double *b, size_t width, size_t inner) {
+    size_t column = 0;
+    MULTIPLY_COLUMNS(3)
+    MULTIPLY_COLUMNS(2)
+    MULTIPLY_COLUMNS(1)
 }
 
-WIDE void multiply(double *out, const double *a, size_t a_stride, const double *b, size_t width,
-                   size_t rows, size_t inner, int adds) {
-    double *to[2];
-    const double *factors[2];
-    int waiting = 0;
-    if (!adds) memset(out, 0, rows * width * sizeof(double));
+static void multiply_rows(Rows *rows, const double *b, size_t width, size_t inner) {
+    for (int i = rows->count; i % TILE; i++)
+        rows->to[i] = rows->to[i - 1], rows->factors[i] = rows->factors[i - 1];
+    multiply_tiles(rows, b, width, inner);
+    rows->count = 0;
+}
+
+void multiply(double *out, const double *a, size_t a_stride, const double *b, size_t width,
+              size_t rows, size_t inner, int adds) {
+    Rows waiting;
+    waiting.count = 0, waiting.adds = adds;
     for (size_t i = 0; i < rows; i++, out += width, a += a_stride) {
         size_t filled = 0, place = 0;
-        for (size_t k = 0; k < inner; k++) filled += a[k] != 0, place += a[k] != 0 ? k : 0;
+        for (size_t k = 0; k < inner && filled < 2; k++)
+            if (a[k] != 0) filled++, place = k;
+        if (filled > 1) {
+            waiting.to[waiting.count] = out, waiting.factors[waiting.count] = a;
+            if (++waiting.count == PANEL) multiply_rows(&waiting, b, width, inner);
+            continue;
+        }
         /* A row such as that of der(angle) = rate has one entry. */
-        if (filled == 1) add_scaled(out, a[place], b + place * width, width);
-        if (filled < 2) continue;
-        to[1] = out, factors[1] = a;
-        if ((waiting = !waiting)) to[0] = out, factors[0] = a;
-        else multiply_rows(to, factors, b, width, inner);
+        if (!adds) memset(out, 0, width * sizeof(double));
+        if (filled) add_scaled(out, a[place], b + place * width, width);
     }
-    if (waiting) multiply_rows(to, factors, b, width, inner);
+    multiply_rows(&waiting, b, width, inner);
 }
 
 /* By the exponent's bits, on which the loop vectorises: all ones carry into the sign. */

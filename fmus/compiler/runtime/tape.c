@@ -3,50 +3,53 @@
 
 #include "instance.h"
 
-/* Between sweeps, the adjoints and the marks are all zero. */
+/* A node has adjoints only from when it is reached until it is swept, and then hands them on. So
+ * few are in use at once, and those stay in the cache. Between sweeps, `places` is all zero. */
 typedef struct {
     double *adjoints, *weights;
-    char *reached;
+    int *places, *spare; /* of each node in `adjoints`, from 1; and a stack of those given back */
+    int spare_count, used;
 } Work;
 
 static Work work_of(const Instance *self, const Tape *tape) {
     double *adjoints = aligned(self->tape_work);
-    double *weights = adjoints + (size_t)model.most_nodes * LANES;
-    return (Work){adjoints, weights + tape->first_weight, (char *)(weights + model.weight_count)};
+    double *weights = adjoints + ((size_t)model.most_nodes + 1) * LANES;
+    int *places = (int *)(weights + model.weight_count);
+    return (Work){adjoints, weights + tape->first_weight, places, places + model.most_nodes, 0, 0};
 }
 
 int weigh_tape(Instance *self, const Tape *tape) {
-    size_t length = (size_t)model.most_nodes * (LANES + 1) + model.weight_count + 2 * VECTOR;
+    size_t length = ((size_t)model.most_nodes + 1) * (LANES + 1) + model.weight_count + VECTOR;
     if (!instance_buffer(self, &self->tape_work, length)) return 0;
     tape->weights(self->values, NULL, work_of(self, tape).weights, self->spill);
     return 1;
 }
 
 /* Zero times infinity counts as zero: what a row does not read cannot spoil it. */
-static inline void add_lanes(double *restrict to, double weight, const double *restrict from) {
-    if (isfinite(weight))
-        for (int i = 0; i < LANES; i++) to[i] += weight * from[i];
+static inline void reach(Work *work, int node, double weight, const double *restrict from) {
+    int *place = work->places + node, is_new = !*place;
+    if (is_new) *place = work->spare_count ? work->spare[--work->spare_count] : ++work->used;
+    double *restrict to = work->adjoints + (size_t)*place * LANES;
+    if (!isfinite(weight))
+        for (int i = 0; i < LANES; i++) to[i] = (is_new ? 0 : to[i]) + (from[i] != 0 ? weight * from[i] : 0);
+    else if (is_new)
+        for (int i = 0; i < LANES; i++) to[i] = weight * from[i];
     else
-        for (int i = 0; i < LANES; i++)
-            if (from[i] != 0) to[i] += weight * from[i];
-}
-
-static inline void reach(Work work, int node, double weight, const double *from) {
-    add_lanes(work.adjoints + (size_t)node * LANES, weight, from);
-    work.reached[node] = 1;
+        for (int i = 0; i < LANES; i++) to[i] += weight * from[i];
 }
 
 static WIDE void sweep(const Tape *tape, Work work, double *const *sums, int lanes) {
     for (int node = tape->node_count; node--;) {
-        if (!work.reached[node]) continue;
-        double *adjoints = work.adjoints + (size_t)node * LANES;
+        int place = work.places[node];
+        if (!place) continue;
+        const double *adjoints = work.adjoints + (size_t)place * LANES;
         const Edge *end = tape->edges + tape->first_edges[node + 1];
         for (const Edge *edge = tape->edges + tape->first_edges[node]; edge < end; edge++)
-            if (work.weights[edge->weight] != 0) reach(work, edge->operand, work.weights[edge->weight], adjoints);
+            if (work.weights[edge->weight] != 0) reach(&work, edge->operand, work.weights[edge->weight], adjoints);
         for (int lane = 0; node < tape->leaf_count && lane < lanes; lane++)
             sums[lane][tape->columns[node]] += adjoints[lane];
-        for (int i = 0; i < LANES; i += 4) memset(adjoints + i, 0, 4 * sizeof(double)); /* inlined */
-        work.reached[node] = 0;
+        work.spare[work.spare_count++] = place;
+        work.places[node] = 0;
     }
 }
 
@@ -55,7 +58,7 @@ void add_tape_rows(Instance *self, const Tape *tape, const int *rows, double *co
     Work work = work_of(self, tape);
     for (int lane = 0; lane < lanes; lane++)
         if (rows[lane] >= 0 && tape->rows[rows[lane]] >= 0)
-            reach(work, tape->rows[rows[lane]], 1, units + LANES - lane);
+            reach(&work, tape->rows[rows[lane]], 1, units + LANES - lane);
     sweep(tape, work, sums, lanes);
 }
 
@@ -63,7 +66,7 @@ void add_tape_products(Instance *self, const Tape *tape, const double *seeds, do
                        int lanes) {
     Work work = work_of(self, tape);
     for (int row = 0; row < tape->row_count; row++)
-        if (tape->rows[row] >= 0) reach(work, tape->rows[row], 1, seeds + (size_t)row * LANES);
+        if (tape->rows[row] >= 0) reach(&work, tape->rows[row], 1, seeds + (size_t)row * LANES);
     sweep(tape, work, sums, lanes);
 }
 

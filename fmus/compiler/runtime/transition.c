@@ -63,14 +63,18 @@ static void add_fourth_order(const Work *w, const double *change, const double *
             w->driven[i * w->tall + j - n] += sag * (slope[i * knowns + j] - earlier[i * knowns + j]);
 }
 
-/* The norm of a power is near the spectral radius, even where states have unequal units. */
-static double radius_of(const Work *w) {
-    double largest = 0;
-    for (int i = 0; i < w->n; i++) {
-        double sum = 0;
-        for (int j = 0; j < w->n; j++) sum += fabs(w->powers[3][i * w->wide + j]);
-        if (!(sum <= largest)) largest = sum;
-    }
+/* A bound on X's spectral radius: a norm of X^4, in units in which its columns are about as large. */
+static WIDE double radius_of(const Work *w) {
+    double *restrict units = w->spare, *restrict sums = w->sum, largest = 0;
+    const double *restrict power = w->powers[3];
+    int n = w->n, wide = w->wide;
+    for (int j = 0; j < wide; j++) units[j] = 1, sums[j] = 0;
+    for (int i = 0; i < n; i++)
+        for (int j = 0; j < wide; j++) units[j] += fabs(power[i * wide + j]);
+    for (int i = 0; i < n; i++)
+        for (int j = 0; j < wide; j++) sums[j] += fabs(power[i * wide + j]) * units[i];
+    for (int j = 0; j < n; j++)
+        if (!(sums[j] / units[j] <= largest)) largest = sums[j] / units[j];
     return sqrt(sqrt(largest));
 }
 

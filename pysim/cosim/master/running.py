@@ -14,6 +14,11 @@ from pysim.cosim.master.program import Program
 MAX_RECORDED_VALUES = 1 << 29
 
 
+def blame_block(error: PostcaptureError, name: str, time: float) -> None:
+    """Put the block and the time at the head of an error's text."""
+    error.args = (f"the block '{name}' failed at t = {time:g} s: {error}",)
+
+
 class Loop:
     """The rows of one run. They stay valid whatever ends it."""
 
@@ -71,7 +76,7 @@ class Loop:
                     advance(time, node.ratio * self._step)
             self._must_stop(nodes, program, time, time + self._step)
         except PostcaptureError as error:
-            error.args = (f"the block '{node.name}' failed at t = {time:g} s: {error}",)
+            blame_block(error, node.name, time)
             raise
 
     def _must_stop(self, nodes: Sequence[Node], program: Program, now: float, upto: float) -> bool:

@@ -55,7 +55,7 @@ class Cosimulation:
         plant.add_sensors(master, seed, timeline.time[0].item())
         with blaming("sensors"):
             is_first = loop is not None and loop.waits_for_estimates
-            self._trailing = None if loop else TrailingEstimator(estimator)
+            self._trailing = None if loop else TrailingEstimator(estimator, "estimator")
             master.add(
                 "estimator", self._trailing or EstimatorBlock(estimator, feedthrough=not is_first)
             )

@@ -1,19 +1,24 @@
 """Filtering a log again about one anchor."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from scipy.stats import chi2
 
 from estimators import Parameter, Problem, Sensor
 from estimators.filters.anchored import Anchor, AnchoredFilter
-from estimators.filters.kalman import Design
+from estimators.filters.kalman import Design, KalmanFilter
+from estimators.record import Record
 from tests.estimators.models import Linear, OdeModel, measure, run, simulate
 
 JOINT = Design(name="joint-ekf", parameters="joint", multiplicative=False)
 
 
+@pytest.mark.parametrize("released_at", [20, None])
 @pytest.mark.parametrize("process_noise", [{}, {"x": 0.05}])
-def test_on_a_linear_model_the_anchor_changes_nothing(process_noise):
+def test_on_a_linear_model_the_anchor_changes_nothing(process_noise, released_at):
     times = np.arange(40) * 0.25
     inputs = np.sin(times)[:, None]
     problem = Problem(
@@ -26,12 +31,35 @@ def test_on_a_linear_model_the_anchor_changes_nothing(process_noise):
     plain = run("joint-ekf", Linear(), problem, times, inputs, log)
     anchor = Anchor(np.array([1.5, 0.3]), np.array([[0.2, 0.0], [0.1, 0.05]]), len(times))
     anchored = AnchoredFilter(JOINT, Linear(), problem, record=True, anchor=anchor)
-    for row in zip(times, inputs, log, strict=True):
+    for count, row in enumerate(zip(times, inputs, log, strict=True)):
+        if count == released_at:
+            anchored.release()
         anchored.step(*row)
     history = anchored.history()
     # The transitions are good to 1e-9 a step.
     assert history.values == pytest.approx(plain.values, abs=1e-7)
     assert history.sigmas == pytest.approx(plain.sigmas, rel=1e-7)
+
+
+def test_catching_up_in_silence_ends_where_stepping_does():
+    times = np.arange(30) * 0.25
+    inputs = np.sin(times)[:, None]
+    problem = Problem(
+        sensors=[Sensor(name="y", outputs=["y[1]"], sigma=0.05, delay=0.1)],
+        parameters=[Parameter(name=name, value=0.0, sigma=1.0) for name in "ab"],
+        state_sigmas={"x": 0.3},
+    )
+    log = measure(problem, simulate(Linear(), times, inputs, [0.7, -0.4]), 0)
+    stepped, silent = (KalmanFilter(JOINT, Linear(), problem, record=False) for _ in range(2))
+    record = Record(1, 1)
+    for time, given, measured in zip(times, inputs, log, strict=True):
+        stepped.step(time, given, measured)
+        record.add(time, given, measured)
+        for one in (stepped, record):
+            one.hold(2 * given)
+    silent.catch_up(record)
+    ends = [np.array(one.step(10.0, [0.0], [0.1])) for one in (silent, stepped)]
+    assert ends[0] == pytest.approx(ends[1], abs=1e-12)
 
 
 class Lag(OdeModel):
@@ -76,3 +104,17 @@ def test_moving_along_a_curved_valley_is_no_information():
         exact = (100 + 100 * (b / a) ** 2 + len(times)) ** -0.5
         assert history.sigmas[-1, column] == pytest.approx(exact, rel=0.2)
     assert chi2.ppf(0.001, 4) < squares < chi2.ppf(0.999, 4)
+
+
+def test_a_dropped_filter_is_freed_without_a_search_for_garbage():
+    """Its history may be most of a long run's memory."""
+    gc.disable()
+    try:
+        estimator = KalmanFilter(JOINT, Lag(), VALLEY, record=True)
+        for time in range(3):
+            estimator.step(time, [1.0], [0.0, 1.0])
+        alive = weakref.ref(estimator)
+        del estimator
+        assert alive() is None
+    finally:
+        gc.enable()

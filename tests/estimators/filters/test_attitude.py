@@ -5,7 +5,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from estimators import Sensor, create_estimator, diagnose
-from estimators.quaternions import attitude_error, rotated
+from estimators.filters.sensors import _euler_noise
+from estimators.quaternions import attitude_error, euler_axes, rotated
 from tests.estimators.models import Q, RigidBody, body_problem, body_run, measure, run, simulate
 
 TIMES, INPUTS, TRUTH = body_run()
@@ -45,6 +46,16 @@ def test_attitude_errors_are_as_large_as_reported(name):
         history = run(name, RigidBody(), problem, TIMES[rows], INPUTS[rows], measurements)
         nees.append(diagnose(history, truth)["diagnostics"]["nees"]["attitude"]["mean"])
     assert 2.3 < np.mean(nees) < 3.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_euler_noise_lies_along_the_three_axes_of_the_angles(seed):
+    attitude, sigmas = Rotation.random(rng=seed), np.array([1e-5, 2e-5, 3e-5])
+    angles = attitude.as_euler("ZYX") + 1e-7 * np.eye(3)[::-1]
+    axes = (attitude.inv() * Rotation.from_euler("ZYX", angles)).as_rotvec().T / 1e-7
+    assert euler_axes(attitude.as_quat())[0] == pytest.approx(axes, abs=1e-6)
+    noise = _euler_noise(tuple(attitude.as_quat()), (sigmas**2).tolist(), 0.0)
+    assert noise == pytest.approx(axes * sigmas**2 @ axes.T, abs=1e-6 * sigmas.max() ** 2)
 
 
 @pytest.mark.parametrize("pitch", [0, 60, 85, 90])

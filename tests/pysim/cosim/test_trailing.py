@@ -12,7 +12,7 @@ from tests.estimators.models import Spring, measure, run, spring_problem, spring
 
 
 def trailed(estimator, times, inputs, log):
-    master, block = Master(0.1), TrailingEstimator(estimator)
+    master, block = Master(0.1), TrailingEstimator(estimator, "estimator")
     master.add("log", Schedule(times, {"inputs": inputs, "ruler": log}))
     master.add("estimator", block)
     for name in ("inputs", "ruler"):
