@@ -101,13 +101,22 @@ def _constant_parameters(history: History) -> list[Parameter]:
     return [one for one in parameters if one.name in history.estimated and not one.random_walk]
 
 
-def _without_prior(history: History, parameter: Parameter, rows: Places) -> tuple[Array, ...]:
-    """Return the times, standardised values and sigmas that the data alone give, if any."""
+def _standardised(history: History, parameter: Parameter, rows: Places) -> tuple[Array, ...]:
+    """Return the times, standardised values and sigmas of the rows in which the data count."""
     name = parameter.name
     values, sigmas = parameter.standardised(history.value(name)[rows], history.sigma(name)[rows])
     kept = sigmas < _INFORMED
-    share = 1 - sigmas[kept] ** 2
-    return history.time[rows][kept], values[kept] / share, sigmas[kept] / np.sqrt(share)
+    return history.time[rows][kept], values[kept], sigmas[kept]
+
+
+def _without_prior(values: Array, sigmas: Array) -> tuple[Array, Array]:
+    """Return the standardised values and sigmas that the data alone give."""
+    share = 1 - sigmas**2
+    return values / share, sigmas / np.sqrt(share)
+
+
+def _moves(values: Array, sigmas: Array) -> Array:
+    return np.asarray(np.abs(values - values[-1]) / np.maximum(sigmas, sigmas[-1]))
 
 
 def _wandering_parameters(history: History) -> Iterator[str]:
@@ -115,10 +124,11 @@ def _wandering_parameters(history: History) -> Iterator[str]:
     rows = np.unique(np.geomspace(1, len(history.time), _CHECKPOINTS).round().astype(int)) - 1
     constant = _constant_parameters(history)
     for parameter in constant:
-        times, values, sigmas = _without_prior(history, parameter, rows)
+        times, *estimates = _standardised(history, parameter, rows)
         if not times.size:
             continue
-        moves = np.abs(values - values[-1]) / np.maximum(sigmas, sigmas[-1])
+        # Leaving a wrong prior is sound. But taking the prior out magnifies a slight early error.
+        moves = np.minimum(_moves(*estimates), _moves(*_without_prior(*estimates)))
         worst = int(np.argmax(moves))
         if 2 * ndtr(-moves[worst]) * len(moves) * len(constant) < FALSE_ALARM:
             since = f"since t = {times[worst]:g} s"
@@ -130,7 +140,7 @@ def contradicted_priors(history: History) -> dict[str, tuple[float, float]]:
     """Return how many sigmas a prior is from the data, and by how many it bends the estimate."""
     constant, found = _constant_parameters(history), {}
     for parameter in constant:
-        _, values, sigmas = _without_prior(history, parameter, np.array([-1]))
+        values, sigmas = _without_prior(*_standardised(history, parameter, np.array([-1]))[1:])
         for value, sigma in zip(values.tolist(), sigmas.tolist(), strict=True):
             distance = abs(value) / math.hypot(sigma, 1)
             if 2 * ndtr(-distance) * len(constant) < FALSE_ALARM:

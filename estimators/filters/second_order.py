@@ -24,7 +24,9 @@ _LONGEST_INTERVAL = 32  # steps; a probe evaluates f thrice, a longer wait notic
 # Steps that the term keeps its direction. More is safer for what the data hardly see, but widens
 # all sigmas; at 16, fast modes with springs known to 10% feed the noise back on itself.
 _PERSISTENCE = 10
-_SHORTEST_INTERVAL = 3  # steps, unless the term is suspicious; far fewer than it persists
+# Unless the term is suspicious, a probe may stand for this share of the steps so far, up to half
+# its persistence. Early errors are the largest, and the least alike from step to step.
+_SHARE = 0.01
 _TOLERATED = 0.02  # sigmas that it may add up to between probes: 0.04% of the variance
 _NEGLIGIBLE = 3e-3  # sigmas; less is under 1e-5 of the variance, not worth a column of the factor
 _FORGETTING = 3  # noise from half the age counts an eighth
@@ -143,8 +145,8 @@ class SecondOrderTerms:
         """
         size = relative_size(effect, sigmas)
         longest = min(2 * self._interval, _LONGEST_INTERVAL)
-        shortest = _SHORTEST_INTERVAL if size * _SHORTEST_INTERVAL < SUSPICIOUS else 1
-        self._interval = self._wait = int(min(max(_TOLERATED / (size + TINY), shortest), longest))
+        routine = min(_SHARE * self._age, _PERSISTENCE / 2, SUSPICIOUS / (size + TINY))
+        self._interval = self._wait = int(min(max(_TOLERATED / (size + TINY), routine, 1), longest))
         weight = 0.0
         self._added *= self._left ** (2 * self.steps)
         if math.sqrt(self._interval * _PERSISTENCE) * size > _NEGLIGIBLE:
