@@ -54,25 +54,24 @@ def require_later(time: float, previous: float) -> None:
 def as_inputs(values: ArrayLike, names: Sequence[str], time: float) -> Array:
     """Return a checked copy of the inputs."""
     inputs = _as_vector(values, names, "inputs")
-    for place, value in enumerate(inputs.tolist()):
-        if not math.isfinite(value):
-            name = names[place]
-            raise PostcaptureError(f"The input '{name}' is {value} at t = {time:g} s.")
+    if not all(map(math.isfinite, inputs.tolist())):
+        place = int(np.argmin(np.isfinite(inputs)))
+        raise PostcaptureError(f"The input '{names[place]}' is {inputs[place]} at t = {time:g} s.")
     return inputs
 
 
 def as_measurements(values: ArrayLike, names: Sequence[str], time: float) -> Array:
     """Return a checked copy of the measurements."""
     measurements = _as_vector(values, names, "measurements")
-    for place, value in enumerate(measurements.tolist()):
-        if math.isinf(value):
-            raise PostcaptureError(
-                f"The measurement of '{names[place]}' is {value} at t = {time:g} s."
-                " Use NaN if it is missing."
-            )
-        if abs(value) > _HUGE:  # A fill value. The gate rejects it, if its square stays finite.
-            measurements[place] = math.copysign(_HUGE, value)
-    return measurements
+    if not any(map(_HUGE.__lt__, map(abs, measurements.tolist()))):
+        return measurements
+    for place in np.flatnonzero(np.isinf(measurements)):
+        raise PostcaptureError(
+            f"The measurement of '{names[place]}' is {measurements[place]} at t = {time:g} s."
+            " Use NaN if it is missing."
+        )
+    # A fill value. The gate rejects it, if its square stays finite.
+    return measurements.clip(-_HUGE, _HUGE)
 
 
 def _as_vector(values: ArrayLike, names: Sequence[str], what: str) -> Array:

@@ -38,6 +38,9 @@ _FOLLOWING, _RENEWAL = 0.7, 2.0
 # The estimate lies off the floor by about a constant's variance over its value. This is the square
 # of that in its sigmas, where its prior is 10% and the offset one to two sigmas.
 _BEND = 0.05
+# Choices: in sigmas, so that noise never does it; and in the prior's, whose second-order term is 16
+# times as large.
+_RULED_OUT, _FAR = 4.0, 0.25
 _JITTER = 1e-12  # on a correlation's diagonal; well clear of its rounding, about 1e-14
 
 
@@ -59,7 +62,7 @@ class AnchoredFilter(KalmanFilter):
     def __init__(
         self, design: Design, model: Model, problem: Problem, *, record: bool, anchor: Anchor
     ) -> None:
-        self._anchor, self._ageing, self._is_held = anchor, Ageing(anchor.rows), True
+        self.anchor, self._ageing, self._is_held = anchor, Ageing(anchor.rows), True
         super().__init__(design, model, problem, record=record)
 
     def _start(self) -> None:
@@ -71,7 +74,7 @@ class AnchoredFilter(KalmanFilter):
         self._is_logarithmic = np.isin(rows, error_state.logarithmic)
         guess = self._prior()[0]
         parameters = guess[:count].copy()
-        parameters[rows] = self._anchor.values[rows]
+        parameters[rows] = self.anchor.values[rows]
         self._point, columns = self._prior(parameters)
         back = error_state.differences(self._point, guess[:, None])[:count, 0]
         offset = columns[:, :count].dot(back / columns.diagonal()[:count])
@@ -79,7 +82,7 @@ class AnchoredFilter(KalmanFilter):
         self._error = CovarianceFactor(error_state.project(self._point, columns), count, 1)
         self._parameter_factor = self._error.factor[:count]
         self._move_anchor(parameters)
-        self._slack = _slack(self._anchor.factor[rows] / self._sigmas[:, None])
+        self._slack = _slack(self.anchor.factor[rows] / self._sigmas[:, None])
 
     def _move_anchor(self, parameters: Array) -> None:
         self._centre, self._sigmas = parameters, self.problem.sigmas_at(parameters)[self._constant]
@@ -89,6 +92,13 @@ class AnchoredFilter(KalmanFilter):
         self._is_held = False
         if self._second_order is not None:
             self._second_order.probe_next_step()
+
+    def is_stale(self) -> bool:
+        """Tell whether the data have ruled out a constant's anchor, and it lies far from them."""
+        values, factor = self.parameters()
+        moves, sigmas = np.abs(values - self.anchor.values), np.sqrt(np.vecdot(factor, factor))
+        limits = np.maximum(_RULED_OUT * sigmas, _FAR * self.problem.sigmas_at(values))
+        return bool((moves > limits)[self._constant].any())
 
     def _step(self, time: float, inputs: Array, measurements: Array) -> Estimate:
         if self._ageing.rows == EXACT_ROWS and isinstance(self._undelayed, LinearisedPropagator):
@@ -119,7 +129,7 @@ class AnchoredFilter(KalmanFilter):
         kept[rows] = (1 + (_BEND * variances[rows] / priors[rows] ** 2)) ** -0.5
         covariance *= np.outer(kept, kept)
         np.fill_diagonal(covariance, variances)
-        return replace(history, parameter_covariance=covariance, anchor_rows=self._anchor.rows)
+        return replace(history, parameter_covariance=covariance, anchor_rows=self.anchor.rows)
 
     def _retained(self, matrix: Array, errors: Array) -> Array:
         """Return the part of the constants' errors that the point does not follow, in all rows."""

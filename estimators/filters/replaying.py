@@ -17,8 +17,9 @@ _GROWTH = 2  # choice: at 3, an error of the frequency lasts long enough to pass
 _MILD, _STRONG = 0.1, 5.0
 _LASTING = 10.0  # choice: at a tenth of it, a replay changes the sigmas by a few percent
 # Choices. Under a mild curvature, an earlier anchor would be stale for what is excited late, so it
-# serves the replay alone. After the last one, the filter's ageing takes over.
-_HELD_ROWS, _LAST_ROWS = 500, 1000
+# serves the replay alone. A later one stays until it is stale, which is checked as the log grows by
+# a tenth. After the last rows, a replay would only lose the noise that ageing has added.
+_SETTLED_ROWS, _CHECKS, _LAST_ROWS = 500, 1.1, 2000
 
 
 class ReplayingFilter:
@@ -32,13 +33,12 @@ class ReplayingFilter:
         self.names, self.problem, self.input_names = first.names, first.problem, first.input_names
         self._record = Record(len(self.input_names), len(self.problem.measured_outputs))
         self._due: int | None = _FIRST_ROWS
-        self._is_anchored = False
+        self._held: AnchoredFilter | None = None
 
     def step(self, time: float, inputs: ArrayLike, measurements: ArrayLike) -> Estimate:
         """Predict up to `time` with the inputs held so far, then use these measurements."""
         if (rows := len(self._record)) == self._due:
-            self._reconsider(rows)
-            self._due = None if self._is_anchored and rows >= _LAST_ROWS else rows * _GROWTH
+            self._due = self._reconsider(rows)
         estimate = self._filter.step(time, inputs, measurements)
         if self._due is not None:
             self._record.add(
@@ -56,12 +56,19 @@ class ReplayingFilter:
         """Return all steps so far."""
         return self._filter.history()
 
-    def _reconsider(self, rows: int) -> None:
+    def _reconsider(self, rows: int) -> int | None:
+        """Replay if that is called for, and return when to look again."""
         recent, lasting = self._filter.curvature()
-        if self._is_anchored or recent >= _MILD:
-            self._replay(holds=self._is_anchored or recent > _STRONG or rows >= _HELD_ROWS)
+        if self._held is not None:
+            if self._held.anchor.rows < _SETTLED_ROWS or self._held.is_stale():
+                self._replay(holds=True)
+        elif recent >= _MILD:
+            self._replay(holds=recent > _STRONG or rows >= _SETTLED_ROWS)
         elif lasting > _LASTING:  # Nearly linear by now, but it never forgets its first errors.
             self._replay(holds=True)
+        if self._held is None or (self._held.anchor.rows < _SETTLED_ROWS and rows < _LAST_ROWS):
+            return rows * _GROWTH
+        return int(rows * _CHECKS) if rows < _LAST_ROWS else None
 
     def _replay(self, *, holds: bool) -> None:
         try:
@@ -72,4 +79,4 @@ class ReplayingFilter:
         fresh.take_over(self._filter)
         if not holds:
             fresh.release()
-        self._filter, self._is_anchored = fresh, holds
+        self._filter, self._held = fresh, fresh if holds else None
