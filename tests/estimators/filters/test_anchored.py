@@ -106,6 +106,37 @@ def test_moving_along_a_curved_valley_is_no_information():
     assert chi2.ppf(0.001, 4) < squares < chi2.ppf(0.999, 4)
 
 
+class Woken(Lag):
+    """The same, and a second lag whose own input may come late."""
+
+    state_names = ("x", "late")
+    output_names = ("x", "hint", "late")
+    parameter_names = ("a", "b", "c")
+    input_names = ("u", "v")
+    start = (0.0, 0.0)
+
+    def f(self, x, u, p):
+        return np.array([u[0] - p[0] * p[1] * x[0], u[1] - p[2] * x[1]])
+
+    def h(self, x, u, p):
+        return np.array([x[0], p[0], x[1]])
+
+
+@pytest.mark.parametrize("late", [1.0, 1.25])
+def test_an_anchor_is_renewed_only_if_a_constant_that_is_excited_late_lies_far_from_it(late):
+    times = np.arange(630) * 0.25
+    inputs = np.column_stack((np.sign(np.sin(0.7 * times)), np.arange(len(times)) > 570))
+    problem = Problem(
+        sensors=[*VALLEY.sensors, Sensor(name="late", outputs=["late"], sigma=0.003)],
+        parameters=[*VALLEY.parameters, Parameter(name="c", value=1.0, sigma=0.1)],
+    )
+    log = measure(problem, simulate(Woken(), times, inputs, [1.05, 0.9, late]), 0)
+    history = run("joint-ekf", Woken(), problem, times, inputs, log)
+    assert (history.anchor_rows > 570) == (late != 1)
+    assert history.anchor_rows > 0
+    assert abs(history.value("c")[-1] - late) < 3.3 * history.sigma("c")[-1]
+
+
 def test_a_dropped_filter_is_freed_without_a_search_for_garbage():
     """Its history may be most of a long run's memory."""
     gc.disable()
