@@ -251,7 +251,7 @@ def test_the_covariance_is_in_the_summary_and_its_correlations_in_the_report(tmp
 
 def test_a_long_sound_log_of_a_curved_model_is_audited_in_part(monkeypatch):
     monkeypatch.setattr(findings, "_CURVED_ROWS", 60)
-    monkeypatch.setattr(replaying.ReplayingFilter, "_needs_anchor", lambda _: True)
+    monkeypatch.setattr(replaying, "_LASTING", -1.0)
     two = {"estimator.name": "joint-ekf", "estimator.parameters.damping": {"sigma": 0.01}}
     sound = run(shaker(two), audit=True)
     assert sound.summary["consistent"] and "misfit" not in sound.headline
