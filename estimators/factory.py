@@ -1,5 +1,7 @@
 """Creates estimators by name."""
 
+from functools import partial
+
 from estimators.model import Model
 from estimators.problem import Problem
 from estimators.stepping import Estimator
@@ -73,6 +75,4 @@ def create_estimator(
     if not record or len(first.constants) < 2:  # A valley needs two.
         return first
     again = AnchoredSmoother if smooths else AnchoredFilter
-    return ReplayingFilter(
-        first, lambda anchor: again(design, model, problem, record=smooths, anchor=anchor)
-    )
+    return ReplayingFilter(first, partial(again, design, model, problem, record=smooths))

@@ -38,8 +38,8 @@ _FOLLOWING, _RENEWAL = 0.7, 2.0
 # The estimate lies off the floor by about a constant's variance over its value. This is the square
 # of that in its sigmas, where its prior is 10% and the offset one to two sigmas.
 _BEND = 0.05
-# Choices: in sigmas, so that noise never does it; and in the prior's, whose second-order term is 16
-# times as large.
+# An anchor is stale at so many sigmas from the estimate, if that is also this much of the prior's.
+# Choices: noise hardly ever gives the first, and under the second the curvature's term is small.
 _RULED_OUT, _FAR = 4.0, 0.25
 _JITTER = 1e-12  # on a correlation's diagonal; well clear of its rounding, about 1e-14
 

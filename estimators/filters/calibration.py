@@ -1,9 +1,6 @@
 """An instrument's errors at a filter's point: known values, overlaid with the estimated ones."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from estimators.instruments import Actuator, ErrorEntry, Sensor
 from estimators.model import Array
@@ -14,13 +11,7 @@ class Calibration:
     """`unknowns` pairs each of the instrument's uncertain errors with its place in the point."""
 
     def __init__(self, instrument: Sensor | Actuator, problem: Problem) -> None:
-        known = instrument.known()
-        # All errors are views of one vector, so that one assignment overlays them.
-        self._vector = np.concatenate([values.ravel() for values in known.values()])
-        self._errors, slots = (
-            _views(self._vector, known),
-            _views(np.arange(len(self._vector)), known),
-        )
+        self._errors = instrument.known()
         found = enumerate(map(problem.error_of, problem.parameters))
         self.unknowns: list[tuple[int, ErrorEntry]] = [
             (place, error[1]) for place, error in found if error and error[0] is instrument
@@ -28,8 +19,12 @@ class Calibration:
         self._places: dict[str, list[int]] = {}
         for place, entry in self.unknowns:
             self._places.setdefault(entry.kind, []).append(place)
-        self._sources = np.array([place for place, _ in self.unknowns], int)
-        self._slots = np.array([slots[kind][at] for _, (kind, at) in self.unknowns], int)
+        # For each kind, where its unknowns lie among its flattened errors, and in the point.
+        self._overlays = []
+        for kind, places in self._places.items():
+            slots = np.arange(self._errors[kind].size).reshape(self._errors[kind].shape)
+            own = [slots[entry.position] for _, entry in self.unknowns if entry.kind == kind]
+            self._overlays.append((self._errors[kind], np.array(own), np.array(places)))
 
     def delay(self, parameters: Array) -> float:
         """Return the delay alone."""
@@ -42,10 +37,6 @@ class Calibration:
 
     def at(self, parameters: Array) -> dict[str, Array]:
         """Return all errors. The arrays are overwritten by the next call."""
-        self._vector[self._slots] = parameters[self._sources]
+        for errors, slots, places in self._overlays:
+            errors.put(slots, parameters[places])
         return self._errors
-
-
-def _views(vector: NDArray[Any], like: dict[str, Array]) -> dict[str, NDArray[Any]]:
-    parts = np.split(vector, np.cumsum([values.size for values in like.values()])[:-1])
-    return {kind: part.reshape(like[kind].shape) for kind, part in zip(like, parts, strict=True)}

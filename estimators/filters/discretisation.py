@@ -74,6 +74,10 @@ class Discretiser:
         self._states = states
         self._shape: tuple[int, ...] = ()
 
+    def __reduce__(self) -> tuple[type["Discretiser"], tuple[int]]:
+        """A copy starts empty: its scratch arrays are views, which copying would part."""
+        return Discretiser, (self._states,)
+
     def transition(self, start: Array, end: Array, duration: float | Array) -> Array:
         """Return [dx'/dx, dx'/dp] from the Jacobians [A, B] at the two ends of the step.
 

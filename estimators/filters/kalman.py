@@ -1,7 +1,6 @@
 """The predict and update cycle that all Kalman filters here share."""
 
 import math
-import weakref
 from dataclasses import dataclass
 from typing import Literal
 
@@ -66,10 +65,7 @@ class KalmanFilter:
             self._error_state = kind(system.size, logarithmic, system.quaternion)
         self._second_order = None
         if design.second_order and not design.unscented:
-            itself = weakref.proxy(self)  # A cycle would keep a long log's rows in memory.
-            self._second_order = SecondOrderTerms(
-                system, self._error_state, lambda errors: itself._moving(errors)
-            )
+            self._second_order = SecondOrderTerms(system, self._error_state, self._moving)
         self._undelayed: Propagator = (
             UnscentedPropagator(system, self._error_state)
             if design.unscented

@@ -25,10 +25,11 @@ _SETTLED_ROWS, _CHECKS, _LAST_ROWS = 500, 1.1, 2000
 class ReplayingFilter:
     """Stands in for a filter, and swaps it for an anchored one once its model proves curved.
 
-    Each estimate still rests on the data up to its own time. `anchored` makes a new filter.
+    Each estimate still rests on the data up to its own time. `anchored` makes a new filter
+    for an `anchor`.
     """
 
-    def __init__(self, first: KalmanFilter, anchored: Callable[[Anchor], AnchoredFilter]) -> None:
+    def __init__(self, first: KalmanFilter, anchored: Callable[..., AnchoredFilter]) -> None:
         self._filter, self._anchored = first, anchored
         self.names, self.problem, self.input_names = first.names, first.problem, first.input_names
         self._record = Record(len(self.input_names), len(self.problem.measured_outputs))
@@ -72,7 +73,7 @@ class ReplayingFilter:
 
     def _replay(self, *, holds: bool) -> None:
         try:
-            fresh = self._anchored(Anchor(*self._filter.parameters(), len(self._record)))
+            fresh = self._anchored(anchor=Anchor(*self._filter.parameters(), len(self._record)))
             fresh.catch_up(self._record)
         except PostcaptureError:  # The model fails at that estimate, so go on without it.
             return

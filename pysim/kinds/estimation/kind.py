@@ -1,5 +1,6 @@
 """The estimation kind of scenario: in simulation, and on a recorded log."""
 
+import gc
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -25,7 +26,7 @@ from pysim.results.result import Result
 from pysim.scenario.validation import ScenarioError, blaming
 
 SCHEMA = EstimationScenario
-
+LONG_LOG_ROWS = 20_000  # choice: a search for garbage then costs under 1% of the run
 SIMULATION_SHARE = 0.1  # of the progress bar, when a fit follows
 
 
@@ -142,7 +143,9 @@ def estimate_experiments(
             if error is not None and not len(history.time):
                 raise error
         notes = [*log_notes(records), *(model.notes if model else ())]
-    del estimator  # It has its own copy of the history, which may be long.
+    del estimator  # Its own copy of a long history would stay in memory, held by a cycle.
+    if len(history.time) > LONG_LOG_ROWS:
+        gc.collect()
     columns, measurements = log_columns(setup, records, history)
     result = estimation_result(setup, history, columns, notes=notes, error=error)
     if model and not result.summary["consistent"]:

@@ -72,6 +72,16 @@ def test_a_parameter_that_changes_in_mid_run_is_reported():
     assert "mass has moved by" in summary_of(measurements)["warnings"][0]
 
 
+def test_an_early_estimate_within_its_sigma_has_not_moved():
+    """Without its prior it would lie 5.6 sigma away: 2.3 / sqrt(1 - 0.91^2)."""
+    problem = spring_problem(mass=Parameter(name="mass", value=2.0, sigma=0.3))
+    history = run("joint-ekf", Spring(), problem, TIMES, INPUTS, measure(problem, TRUTH, 0))
+    history.value("mass")[1], history.sigma("mass")[1] = 2 - 2.3 * 0.3, 0.91 * 0.3
+    assert diagnose(history)["consistent"]
+    history.sigma("mass")[1] = 0.4 * 0.3
+    assert "mass has moved by 5.7" in diagnose(history)["warnings"][0]
+
+
 def test_a_fill_value_is_gated():
     measurements = measure(spring_problem(), TRUTH, 0)
     measurements[50] = 1e300

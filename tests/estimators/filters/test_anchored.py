@@ -1,13 +1,12 @@
 """Filtering a log again about one anchor."""
 
-import gc
-import weakref
+from copy import deepcopy
 
 import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from estimators import Parameter, Problem, Sensor
+from estimators import Parameter, Problem, Sensor, create_estimator
 from estimators.filters.anchored import Anchor, AnchoredFilter
 from estimators.filters.kalman import Design, KalmanFilter
 from estimators.record import Record
@@ -137,15 +136,20 @@ def test_an_anchor_is_renewed_only_if_a_constant_that_is_excited_late_lies_far_f
     assert abs(history.value("c")[-1] - late) < 3.3 * history.sigma("c")[-1]
 
 
-def test_a_dropped_filter_is_freed_without_a_search_for_garbage():
-    """Its history may be most of a long run's memory."""
-    gc.disable()
-    try:
-        estimator = KalmanFilter(JOINT, Lag(), VALLEY, record=True)
-        for time in range(3):
-            estimator.step(time, [1.0], [0.0, 1.0])
-        alive = weakref.ref(estimator)
-        del estimator
-        assert alive() is None
-    finally:
-        gc.enable()
+@pytest.mark.parametrize("rows", [65, 75])
+def test_a_copy_goes_on_by_itself_as_the_original_does(rows):
+    times = np.arange(rows + 10) * 0.25
+    inputs = np.sign(np.sin(0.7 * times))[:, None]
+    scale = Parameter(name="hint[1].scale", value=1.0, sigma=0.5, logarithmic=True)
+    problem = Problem(sensors=VALLEY.sensors, parameters=[*VALLEY.parameters, scale])
+    log = measure(VALLEY, simulate(Lag(), times, inputs, [1.05, 0.9]), 0)
+    table = list(zip(times, inputs, log, strict=True))
+    original = create_estimator("joint-ekf", Lag(), problem)
+    for row in table[:rows]:
+        original.step(*row)
+    copy = deepcopy(original)
+    expected = [original.step(*row) for row in table[rows:]]
+    del original
+    assert np.array([copy.step(*row) for row in table[rows:]]) == pytest.approx(
+        np.array(expected), rel=1e-9
+    )
