@@ -20,11 +20,10 @@ from estimators.filters.discretisation import EXACT_ROWS
 from estimators.filters.error_state import ErrorState
 from estimators.filters.kalman import Design, KalmanFilter
 from estimators.filters.linearised import LinearisedPropagator
-from estimators.filters.recording import InnovationRecord
 from estimators.filters.sensors import Prediction
-from estimators.filters.uncertainty import CovarianceFactor, Innovation, cholesky
+from estimators.filters.uncertainty import JITTER, CovarianceFactor, Innovation, cholesky
 from estimators.history import Estimate, History
-from estimators.model import Array, Model, as_run
+from estimators.model import Array, Mask, Model, as_run
 from estimators.problem import Problem
 
 # All these are choices. At each step the point follows (slack / (variance + slack))^power of a
@@ -38,10 +37,11 @@ _FOLLOWING, _RENEWAL = 0.7, 2.0
 # The estimate lies off the floor by about a constant's variance over its value. This is the square
 # of that in its sigmas, where its prior is 10% and the offset one to two sigmas.
 _BEND = 0.05
-# An anchor is stale at so many sigmas from the estimate, if that is also this much of the prior's.
-# Choices: noise hardly ever gives the first, and under the second the curvature's term is small.
-_RULED_OUT, _FAR = 4.0, 0.25
-_JITTER = 1e-12  # on a correlation's diagonal; well clear of its rounding, about 1e-14
+# A move from the anchor leaves out about its square over the constant's value, here taken as ten
+# sigmas of its prior. The anchor is stale once that is so many of the constant's present sigmas.
+_STALE = 0.5
+# The point waits until the corrections it has not followed add this share to its squared error.
+_LAG = 0.05  # choice: a second-order term then grows by as much, and most rows need no move
 
 
 class Anchor(NamedTuple):
@@ -86,19 +86,19 @@ class AnchoredFilter(KalmanFilter):
 
     def _move_anchor(self, parameters: Array) -> None:
         self._centre, self._sigmas = parameters, self.problem.sigmas_at(parameters)[self._constant]
+        self._lag = math.inf
 
     def release(self) -> None:
         """Let go of the anchor, and go on as an extended filter."""
-        self._is_held = False
+        self._is_held, self._lag = False, math.inf
         if self._second_order is not None:
             self._second_order.probe_next_step()
 
     def is_stale(self) -> bool:
-        """Tell whether the data have ruled out a constant's anchor, and it lies far from them."""
+        """Tell whether a constant has moved so far from the anchor that the curvature matters."""
         values, factor = self.parameters()
-        moves, sigmas = np.abs(values - self.anchor.values), np.sqrt(np.vecdot(factor, factor))
-        limits = np.maximum(_RULED_OUT * sigmas, _FAR * self.problem.sigmas_at(values))
-        return bool((moves > limits)[self._constant].any())
+        bends = (values - self.anchor.values) ** 2 / (10 * self.problem.sigmas_at(values))
+        return bool((bends > _STALE * np.sqrt(np.vecdot(factor, factor)))[self._constant].any())
 
     def _step(self, time: float, inputs: Array, measurements: Array) -> Estimate:
         if self._ageing.rows == EXACT_ROWS and isinstance(self._undelayed, LinearisedPropagator):
@@ -138,7 +138,7 @@ class AnchoredFilter(KalmanFilter):
         sigmas = (self._sigmas * growth)[:, None]
         spread = matrix[rows] / sigmas
         total = blas.dsyrk(1.0, spread.T, 1.0, self._slack.T, 1, 1)
-        total.T.reshape(-1)[:: len(total) + 1] *= 1 + _JITTER
+        total.T.reshape(-1)[:: len(total) + 1] *= 1 + JITTER
         root = cholesky(total)
         # With F = slack / total, I - F^k = (I - F) (I + F + ... + F^(k - 1)).
         weights = term = lapack.dpotrs(root, errors / sigmas, 1)[0]
@@ -163,26 +163,29 @@ class AnchoredFilter(KalmanFilter):
             innovation.sensitivity[:, 0] = 0
         return innovation
 
-    def _condition(
-        self, innovation: Innovation, covariance: Array
-    ) -> tuple[Array, InnovationRecord, Array | None]:
-        correction, record, schmidt_noise = super()._condition(innovation, covariance)
+    def _witness(self, used: Innovation, root: Array, whitened: Array, unused: Mask) -> None:
+        if whitened.size:
+            shift = blas.dtrsv(root, whitened, lower=1, trans=1).dot(used.sensitivity)
+            self._lag += shift.dot(shift)
+
+    def _followed(self, correction: Array) -> Array | None:
         matrix, rows = self._error.matrix, self._run
-        correction = correction + matrix[:, 0]
-        offset = np.zeros(len(correction))
+        matrix[:, 0] += correction
+        if self._lag < _LAG * self._system.size:
+            return None
+        self._lag, whole, offset = 0.0, matrix[:, 0].copy(), np.zeros(len(matrix))
+        super()._followed(whole)
         if self._is_held:
             point = self._point[self._system.parameters]
             back = self._of_parameters.differences(point, self._centre[:, None])[rows]
-            offset = self._retained(matrix[:, 1:], correction[rows, None] - back)[:, 0]
+            offset = self._retained(matrix[:, 1:], whole[rows, None] - back)[:, 0]
             offset[self._considered] = 0
         matrix[:, 0] = offset
-        return correction - offset, record, schmidt_noise
+        return whole - offset
 
     def _report(
         self, point: Array, errors: Array, outputs: Array, clones: Array, *rest: Any
     ) -> Estimate:
-        if not self._is_held:
-            return super()._report(point, errors, outputs, clones, *rest)
         estimate, errors = self._error_state.retract(point, errors[:, 0]), errors.copy()
         self._error_state.reset(point, estimate, errors)
         self._feasible.clip(estimate[self._system.parameters])

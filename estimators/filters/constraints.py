@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.filters.uncertainty import CovarianceFactor, TwoStageFactor
+from estimators.filters.uncertainty import CovarianceFactor
 from estimators.model import Array
 from estimators.problem import Problem
 from postcapture.errors import PostcaptureError
@@ -39,9 +39,12 @@ def is_physical_inertia(inertia: Sequence[float] | Array) -> bool:
 
 
 class FeasibleSet:
-    """The parameter vectors that a problem allows. The set is convex."""
+    """The parameter vectors that a problem allows. The set is convex.
 
-    def __init__(self, problem: Problem) -> None:
+    With `sigmoid`, a filter approaches the bounds of a parameter that has both as dual filters do.
+    """
+
+    def __init__(self, problem: Problem, *, sigmoid: bool = False) -> None:
         names = [parameter.name for parameter in problem.parameters]
         prior = np.array([parameter.value for parameter in problem.parameters], dtype=float)
         self.lower = np.array([parameter.lower for parameter in problem.parameters], dtype=float)
@@ -54,7 +57,7 @@ class FeasibleSet:
         self._bounded = [
             (index, parameter.lower, parameter.upper - parameter.lower)
             for index, parameter in enumerate(problem.parameters)
-            if math.isfinite(parameter.upper - parameter.lower)
+            if sigmoid and math.isfinite(parameter.upper - parameter.lower)
         ]
         self._inertias = []
         for entries in problem.inertias:
@@ -78,9 +81,8 @@ class FeasibleSet:
         """Return a filter's correction kept inside the set, and widen its error by the change."""
         count = len(parameters)
         correction = self._kept_inside(parameters, correction, error)
-        if not isinstance(error, TwoStageFactor):
+        if (excess := self._sigmoid_excess(parameters, correction[:count])) is None:
             return correction
-        excess = self.sigmoid_step(parameters, correction[:count]) - correction[:count]
         correction = correction + error.displace_parameters(excess)
         return self._kept_inside(parameters, correction, error) if self._inertias else correction
 
@@ -155,14 +157,14 @@ class FeasibleSet:
                 limits = np.append(limits, gradient @ move - clearance + margin)
         return shift
 
-    def sigmoid_step(self, parameters: Array, step: Array) -> Array:
-        """Return the step that results if each bounded parameter is a sigmoid of a free state s.
+    def _sigmoid_excess(self, parameters: Array, step: Array) -> Array | None:
+        """Return how a step changes, if at all, when bounded parameters are sigmoids of states s.
 
         With p = lower + width / (1 + exp(-s)), the filter's correction of s is step / (dp/ds).
         Two guards stop saturation: s stays within +-20, and where the flat end of the sigmoid
         would magnify a step back towards the middle, the step is taken as it is.
         """
-        taken = step.copy()
+        excess = None
         for index, lower, width in self._bounded:
             wanted, value = float(step[index]), float(parameters[index])
             fraction = min(max((value - lower) / width, 1e-9), 1 - 1e-9)
@@ -171,8 +173,9 @@ class FeasibleSet:
             free = min(max(free, -_SATURATION), _SATURATION)
             change = lower + width / (1 + math.exp(-free)) - value
             if abs(change) < abs(wanted):
-                taken[index] = change
-        return taken
+                excess = np.zeros(len(step)) if excess is None else excess
+                excess[index] = change - wanted
+        return excess
 
 
 def _least_distance(normals: Array, limits: Array) -> Array:

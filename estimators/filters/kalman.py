@@ -22,7 +22,6 @@ from estimators.filters.uncertainty import (
     CovarianceFactor,
     DivergenceError,
     Innovation,
-    TwoStageFactor,
     solve_lower,
 )
 from estimators.filters.unscented import UnscentedPropagator
@@ -80,7 +79,7 @@ class KalmanFilter:
         self._propagator = self._delays or self._undelayed
         self._sensors = SensorSuite(system, self._error_state)
         self._gate = InnovationGate(problem.gate, self._sensors.spans) if problem.gate else None
-        self._feasible = FeasibleSet(problem)
+        self._feasible = FeasibleSet(problem, sigmoid=design.parameters == "dual")
         self._layout = Layout(system)
         self.names = self._layout.names
         self._recorder = Recorder(problem, self.names, keep=record)
@@ -109,9 +108,8 @@ class KalmanFilter:
         factor = self._error_state.project(self._point, columns[:, columns.any(axis=0)])
         factor = factor if factor.size else np.zeros((self._error_state.size, 1))
         count = self._system.parameters.stop
-        is_dual = self._design.parameters == "dual" and count > 0
         self._parameter_factor = factor[:count]
-        self._error = (TwoStageFactor if is_dual else CovarianceFactor)(factor, count)
+        self._error = CovarianceFactor(factor, count)
 
     def _prior(self, parameters: Array | None = None) -> tuple[Array, Array]:
         """Return the first guess, and its error's factor with a column for each entry."""
@@ -226,21 +224,15 @@ class KalmanFilter:
         finally:
             if extra.size:
                 error.drop_clones(slice(kept, None))
-        if self._delays is not None:
-            self._delays.correct(correction[size : size + kept])
-        before = self._point
-        self._point = self._error_state.retract(before, correction[:size])
-        if self._recorder.recoveries:
-            states = self._system.states
-            _refuse_runaway(before[states], self._point[states], measurements)
-        if self._is_constrained:
-            self._feasible.clip(self._point[self._system.parameters])
-        self._error_state.reset(before, self._point, error.columns)
+        if correction is not None:
+            self._correct(correction[: size + kept], measurements)
         if not math.isfinite(prediction.value.dot(prediction.value)):
             raise DivergenceError("the model's outputs are no longer finite")
         estimate = NO_ESTIMATE
         if not self._is_silent:
-            outputs = prediction.value.take(extra) + correction[size + kept :]
+            outputs = prediction.value.take(extra)
+            if correction is not None:
+                outputs += correction[size + kept :]
             estimate = self._report(
                 self._point, error.columns, outputs, clones, record, schmidt_noise
             )
@@ -255,10 +247,23 @@ class KalmanFilter:
                     self._recorder.recoveries.append((self._time, sensor))
         return estimate
 
+    def _correct(self, correction: Array, measurements: Array) -> None:
+        """Move the point, and the clones of late sensors."""
+        before, size = self._point, self._error_state.size
+        if self._delays is not None:
+            self._delays.correct(correction[size:])
+        self._point = self._error_state.retract(before, correction[:size])
+        if self._recorder.recoveries:
+            states = self._system.states
+            _refuse_runaway(before[states], self._point[states], measurements)
+        if self._is_constrained:
+            self._feasible.clip(self._point[self._system.parameters])
+        self._error_state.reset(before, self._point, self._error.columns)
+
     def _condition(
         self, innovation: Innovation, covariance: Array
-    ) -> tuple[Array, InnovationRecord, Array | None]:
-        """Gate and update. Return the correction, the record, and what Schmidt's rule adds."""
+    ) -> tuple[Array | None, InnovationRecord, Array | None]:
+        """Gate and update. Return the point's move, the record, and what Schmidt's rule adds."""
         unused = np.isnan(innovation.residual)
         used, root, whitened = innovation.whitened(covariance, unused)
         nis, rejected = float(whitened.dot(whitened)), self._none_rejected
@@ -271,19 +276,23 @@ class KalmanFilter:
         record = InnovationRecord(innovation.residual, covariance.diagonal(), rejected, nis)
         if not whitened.size:
             rows = len(self._error.matrix)
-            return np.zeros(rows), record._replace(nis=math.nan), None
+            return self._followed(np.zeros(rows)), record._replace(nis=math.nan), None
         schmidt_noise, self._has_data = None, True
         if self._considered.size:
             # Schmidt's filter is the optimal one, but it gives back what it learnt about these.
             schmidt_noise = self._error.factor[self._considered] @ solve_lower(root, used.active).T
         correction = self._error.update(used, root, whitened)
-        if self._powers is not None:
-            self._powers.follow(self._point, self._error.factor)
         if self._is_constrained:
             correction = self._feasible.constrained(self._parameters(), correction, self._error)
         if schmidt_noise is not None:
             correction[self._considered] = 0
-        return correction, record, schmidt_noise
+        return self._followed(correction), record, schmidt_noise
+
+    def _followed(self, correction: Array) -> Array | None:
+        """Return the part of the estimate's correction that moves the point, if any does."""
+        if self._powers is not None:
+            self._powers.follow(self._point, self._error.factor)
+        return correction
 
     def _witness(self, used: Innovation, root: Array, whitened: Array, unused: Mask) -> None:
         """Receive each update's channels, the Cholesky factor of their S, and their residuals."""

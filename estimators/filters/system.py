@@ -70,6 +70,10 @@ class System:
         self._time_matters: bool | None = None
         # The rows of a point in the order of a Jacobian's columns.
         self.columns = np.r_[self.states, self.parameters]
+        # The same for the model's own columns, where a parameter is a multiple of its source.
+        sources = [place for place, own in enumerate(ratios) for _ in own]
+        self._sources = np.r_[self.states, np.array(sources, int)]
+        self._ratios = self._to_model.sum(axis=1, keepdims=True)
         # Of its class, because a wrapper that only passes the name on would be bypassed.
         offer = getattr(type(model), "propagation", None)
         self.propagation: Propagation | None = offer(model) if offer else None
@@ -179,13 +183,13 @@ class System:
         return self._moved(duration, end.states), end
 
     def _seeds(self, errors: Array) -> Array:
+        seeds = errors.take(self._sources, axis=0)
         if self._are_own:
-            return np.asarray(errors.take(self.columns, axis=0))
-        own = errors[self.parameters]
-        parts = [errors[self.states], self._to_model.dot(own)]
+            return seeds
+        seeds[len(self._start) :] *= self._ratios
         if self.actuators.is_uncertain and not self._is_as_told:
-            parts.append(self._input_derivatives().dot(own))
-        return np.concatenate(parts)
+            return np.concatenate((seeds, self._input_derivatives().dot(errors[self.parameters])))
+        return seeds
 
     def follow(
         self, times: Array, commands: Array, columns: Array, switched: Places, wants_states: bool

@@ -17,6 +17,7 @@ from postcapture.errors import PostcaptureError
 _SPARE_COLUMNS = 27  # choice, for speed: more make each step dearer, fewer need a QR more often
 _PATTERNS = 64  # of missing channels; choice: sensors at a few rates make far fewer
 _NEGLIGIBLE = 1e-9  # of a sigma; its square is below the rounding of a variance, 2e-16
+JITTER = 1e-12  # on a correlation's diagonal; well clear of its rounding, about 1e-14
 
 
 class DivergenceError(PostcaptureError):
@@ -100,13 +101,8 @@ def solve_lower(triangle: Array, right: Array) -> Array:
     return blas.dtrsm(1.0, triangle, right.T, 1, 1, 1).T  # type: ignore[no-any-return]
 
 
-def _condition(sensitivity: Array, root: Array, noise_root: Array) -> tuple[Array, Array]:
-    """Return U and V of Andrews' update: z has the gain U' inv(root) and the factor I - U'V."""
-    return solve_lower(root, sensitivity), solve_lower(root + noise_root, sensitivity)
-
-
 class CovarianceFactor:
-    """The error of a joint filter. Its first `parameters` rows belong to the parameters.
+    """The error of a filter. Its first `parameters` rows belong to the parameters.
 
     Clones are further rows: other quantities that depend on the same z, and which an update
     corrects too. The first `passive` columns are no uncertainty. Each is the error that a fault of
@@ -197,7 +193,10 @@ class CovarianceFactor:
 
         `root` is the Cholesky factor of S, and `whitened` the residual divided by it.
         """
-        left, right = _condition(innovation.active, root, cholesky(innovation.noise))
+        # Andrews' update: z has the gain left' inv(root), and the factor I - left' right.
+        active = innovation.active
+        left = solve_lower(root, active)
+        right = solve_lower(root + cholesky(innovation.noise), active)
         gain = (self._matrix[:, self.passive :] if self.passive else self._matrix).dot(left.T)
         if self.tape is not None:
             self.tape.append(Substitution(whitened @ left, np.eye(left.shape[1]) - left.T @ right))
@@ -227,63 +226,12 @@ class CovarianceFactor:
             )
         return np.asarray(correction)
 
-
-class TwoStageFactor(CovarianceFactor):
-    """The error of a dual filter: L = [[Lp, 0], [V Lp, Lx]].
-
-    Lx belongs to a state filter that takes the parameters as known, and Lp to a parameter filter.
-    V, the sensitivity of the state estimate to the parameters, passes through every prediction
-    and update. That is what makes a tuning factor on the covariance unnecessary.
-    """
-
-    def __init__(self, factor: Array, parameters: int) -> None:
-        super().__init__(factor, parameters)
-        self._separate()
-
-    def add_noise(self, columns: Array) -> None:
-        super().add_noise(columns)
-        if np.count_nonzero(columns[: self.parameters]):
-            self._separate()
-
-    def compress(self, tolerance: float = _NEGLIGIBLE) -> None:
-        super().compress(tolerance)
-        self._separate()
-
-    def _separate(self) -> None:
-        count = self.parameters
-        missing = count + 1 - self._matrix.shape[1]
-        if missing > 0:
-            self._matrix = np.pad(self._matrix, ((0, 0), (0, missing)))
-        packed, reflectors, _, _ = lapack.dgeqrf(self._matrix[:count].T)
-        rows = self._matrix.T
-        self._matrix = lapack.dormqr("L", "T", packed, reflectors, rows, rows.size)[0].T
-        self._matrix[:count, count:] = 0
-
     def displace_parameters(self, change: Array) -> Array:
-        """Like `displace`, for a given change of the parameters. The states follow through V."""
-        count = self.parameters
-        shift = np.zeros(self._matrix.shape[1])
-        shift[:count] = lapack.dgesv(self._matrix[:count, :count], change)[2]
-        is_slight = shift.dot(shift) < 1e-6  # the share by which `displace` would widen a variance
-        return np.asarray(self._matrix.dot(shift)) if is_slight else self.displace(shift)
-
-    def update(self, innovation: Innovation, root: Array, whitened: Array) -> Array:
-        count = self.parameters
-        residual, sensitivity, noise, _ = innovation
-        by_parameters, by_state = sensitivity[:, :count], sensitivity[:, count:].copy()
-
-        # The state filter. Its gain also corrects the sensitivity.
-        state_root = cholesky(by_state.dot(by_state.T) + noise)
-        change = solve_lower(state_root, sensitivity)
-        gain = self._matrix[:, count:].dot(change[:, count:].T)
-        change[:, count:] = solve_lower(state_root + cholesky(noise), by_state)
-        self._subtract(gain, change)
-        correction = gain.dot(solve_lower(state_root, residual))
-
-        # The parameter filter. Its measurement noise is the state filter's innovation.
-        left, right = _condition(by_parameters, root, state_root)
-        own = self._matrix[:, :count]
-        gain = own.dot(left.T)
-        own -= gain.dot(right)
-        correction += gain.dot(whitened)
-        return correction  # type: ignore[no-any-return]
+        """Like `displace`, for a given change of the parameters. The states follow them."""
+        factor = self._matrix[:, self.passive :]
+        own = factor[: self.parameters]
+        cross = factor.dot(own.T)
+        covariance = cross[: self.parameters] * (1 + JITTER * np.eye(len(own)))
+        weights = lapack.dposv(covariance, change)[1]
+        is_slight = weights.dot(change) < 1e-6  # the share by which `displace` widens a variance
+        return np.asarray(cross.dot(weights)) if is_slight else self.displace(weights.dot(own))
