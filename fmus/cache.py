@@ -48,9 +48,10 @@ def files_key(root: Path, patterns: Iterable[str] = ("*.mo",)) -> str:
     """Hash one file, or the names and contents of the matching files below a folder."""
     if root.is_file():
         return content_key(root.read_bytes())
-    files = sorted({file for pattern in patterns for file in root.rglob(pattern)})
+    depth = len(root.parts)
+    files = {"/".join(file.parts[depth:]): file for one in patterns for file in root.rglob(one)}
     return content_key(
-        *(part for file in files for part in (file.relative_to(root).as_posix(), file.read_bytes()))
+        *(part for name in sorted(files) for part in (name, files[name].read_bytes()))
     )
 
 

@@ -95,7 +95,10 @@ class Reading:
 
     def library(self, name: str, version: str, first: Sequence[Path]) -> Path | None:
         found = find_library(name, version, first)
-        self.searches.append((name, version, list(map(str, first)), str(found or "")))
+        if (
+            search := (name, version, list(map(str, first)), str(found or ""))
+        ) not in self.searches:
+            self.searches.append(search)
         return found
 
     def forget(self, root: Path) -> None:

@@ -249,9 +249,7 @@ def _check_possible(spec: ModelSpec, fmu: "Fmu", values: Mapping[str, Any], plac
 
 
 def _elements(fmu: "Fmu", name: str) -> list[str]:
-    if name in fmu.variables:
-        return [name]
-    return [key for key in fmu.variables if key.startswith(name) and _array_of(key) == name]
+    return list(fmu.expand(name)) if name in fmu else []
 
 
 def _array_of(name: str) -> str:

@@ -18,11 +18,13 @@ TEMPLATES = {
     **{
         getattr(ca, f"OP_{name.upper()}"): name + arguments
         for names, arguments in (
-            ("sqrt sin cos tan asin acos atan sinh cosh tanh exp log floor ceil fabs", "({0})"),
+            ("sqrt tan asin acos atan sinh cosh tanh exp log floor ceil fabs", "({0})"),
             ("atan2 fmin fmax pow", "({0},{1})"),
         )
         for name in names.split()
     },
+    ca.OP_SIN: "sine({0})",
+    ca.OP_COS: "cosine({0})",
     ca.OP_ASSIGN: "{0}",
     ca.OP_ADD: "{0}+{1}",
     ca.OP_SUB: "{0}-{1}",

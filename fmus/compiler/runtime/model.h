@@ -142,4 +142,15 @@ extern const Model model;
 
 static inline double sign_of(double x) { return (x > 0) - (x < 0); }
 
+/* A flexible joint's angle is small. Under 0.1 rad, the first omitted term is below half a rounding. */
+static inline double sine(double x) {
+    double s = x * x;
+    return s < 0.01 ? x + x * s * (-1. / 6 + s * (1. / 120 + s * (-1. / 5040 + s * (1. / 362880)))) : sin(x);
+}
+
+static inline double cosine(double x) {
+    double s = x * x;
+    return s < 0.01 ? 1 + s * (-1. / 2 + s * (1. / 24 + s * (-1. / 720 + s * (1. / 40320)))) : cos(x);
+}
+
 #endif
