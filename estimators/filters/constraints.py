@@ -22,6 +22,7 @@ _MARGIN = 1e-6  # of the trace; choice: far above rounding, and far below any in
 # mass; a smaller part takes more steps to come near.
 _REACH = 0.8
 _SATURATION = 20.0  # the sigmoid is then e^-20 = 2e-9 from its end, with 7 digits of that left
+_STRAIGHT = 1e-4  # a step that the sigmoid would shorten by a smaller share is taken as it is
 _MOST_CUTS = 50  # choice: it only bounds the time of a search that does not settle
 
 
@@ -172,7 +173,7 @@ class FeasibleSet:
             free += wanted / (width * fraction * (1 - fraction))
             free = min(max(free, -_SATURATION), _SATURATION)
             change = lower + width / (1 + math.exp(-free)) - value
-            if abs(change) < abs(wanted):
+            if abs(change) < (1 - _STRAIGHT) * abs(wanted):
                 excess = np.zeros(len(step)) if excess is None else excess
                 excess[index] = change - wanted
         return excess

@@ -8,7 +8,6 @@ import numpy as np
 from estimators.model import Array, Places, as_run
 from estimators.quaternions import attitude_error, tangent_basis, unit
 
-_EYE = np.eye(4)
 NO_POWER = 1e-30  # gives the logarithm to rounding, with no division by zero
 
 
@@ -83,8 +82,8 @@ class _AttitudeErrorState(ErrorState):
         self._quaternion = as_run(quaternion)
 
     def project(self, point: Array, changes: Array) -> Array:
-        quaternion, own = point[self._quaternion, None], changes[self._quaternion]
-        changes[self._quaternion] = (_EYE - quaternion.dot(quaternion.T)).dot(own)
+        quaternion = point[self._quaternion, None]
+        changes[self._quaternion] -= quaternion.dot(quaternion.T.dot(changes[self._quaternion]))
         return changes
 
     def attitude_angles(self, point: Array, errors: Array) -> Array:

@@ -228,10 +228,6 @@ class CovarianceFactor:
 
     def displace_parameters(self, change: Array) -> Array:
         """Like `displace`, for a given change of the parameters. The states follow them."""
-        factor = self._matrix[:, self.passive :]
-        own = factor[: self.parameters]
-        cross = factor.dot(own.T)
-        covariance = cross[: self.parameters] * (1 + JITTER * np.eye(len(own)))
-        weights = lapack.dposv(covariance, change)[1]
-        is_slight = weights.dot(change) < 1e-6  # the share by which `displace` widens a variance
-        return np.asarray(cross.dot(weights)) if is_slight else self.displace(weights.dot(own))
+        own = self.factor[: self.parameters]
+        covariance = own.dot(own.T) * (1 + JITTER * np.eye(len(own)))
+        return self.displace(lapack.dposv(covariance, change)[1].dot(own))

@@ -1,10 +1,11 @@
 """A three-axis rate gyro: the measurement equation of every simulated one, and the device."""
 
+from collections.abc import Iterable, Sequence
 from math import exp, radians, sqrt
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from fmus.devices.sensor import Sensor, elements
 from fmus.names import element_names
@@ -13,15 +14,18 @@ ANGLE_RANDOM_WALK = radians(0.067) / 60.0  # 0.067 deg/sqrt(h)
 BIAS_SIGMA = radians(1.0) / 3600.0  # 1 deg/h
 BIAS_TIME_CONSTANT = 3600.0
 
+T = TypeVar("T", float, NDArray[np.floating[Any]])
+
 
 def measured_rate(
-    matrix: ArrayLike, rate: ArrayLike, bias: ArrayLike, noise: ArrayLike
-) -> NDArray[np.float64]:
-    """Return matrix @ rate + bias + noise, for one rate or for one in each row.
+    matrix: Iterable[Iterable[float]], rate: Sequence[T], bias: Iterable[T], noise: Iterable[T]
+) -> list[T]:
+    """Return matrix @ rate + bias + noise. Each axis has a number, or an array of samples.
 
     Row i of the matrix is the i-th sensing axis in body axes, times its scale factor.
     """
-    return np.asarray(np.inner(rate, matrix) + bias + noise)
+    (x, y, z), axes = rate, zip(matrix, bias, noise, strict=True)
+    return [a * x + b * y + c * z + drift + error for (a, b, c), drift, error in axes]
 
 
 class Gyro(Sensor):
@@ -57,7 +61,7 @@ class Gyro(Sensor):
             raise ValueError("a gyro's period and biasTimeConstant must be positive")
         root = sqrt(self.values[self.period])
         self._sigmas = [self.values[self._walk] * k / root for k in self.values[self._factors]]
-        self._matrix = np.reshape(self.values[self._entries], (3, 3))
+        self._matrix = np.reshape(self.values[self._entries], (3, 3)).tolist()
         self._drifts = self.normals("bias", 3)
         self._bias_time: float | None = None
 
@@ -74,4 +78,4 @@ class Gyro(Sensor):
         axes = zip(self._sigmas, noise, self.values[self._offset], strict=True)
         error = [sigma * draw + offset for sigma, draw, offset in axes]
         rate = measured_rate(self._matrix, truth, self.values[self._bias], error)
-        return list((rate * self.values[self.period] if self._is_integrating else rate).tolist())
+        return [one * self.values[self.period] for one in rate] if self._is_integrating else rate

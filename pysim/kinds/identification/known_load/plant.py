@@ -106,7 +106,8 @@ def measure(motion: Recording, sensors: ArmSensors, duration: float, seed: int) 
     base_rate = truth("w", gyro_time - gyro.clock_offset)
     white, walk = gyro_noise.normal(size=(2, *base_rate.shape))
     bias = gyro.bias + gyro.bias_walk / np.sqrt(gyro.rate) * np.cumsum(walk, axis=0)
-    readings = measured_rate(gyro.model.sensor_matrix, base_rate, bias, gyro.sigma * white)
+    axes = [list(table.T) for table in (base_rate, bias, gyro.sigma * white)]
+    readings = np.column_stack(measured_rate(gyro.model.sensor_matrix, *axes))
 
     angles = truth("angle", encoder_time)
     error = encoders.sigma * encoder_noise.normal(size=angles.shape)
