@@ -21,12 +21,13 @@ from postcapture.errors import PostcaptureError
 # Only the form of the noise is derived (see `weight`). These sizes are engineering choices.
 _PROBE = 0.1  # sigmas; less magnifies rounding by 1 / probe^2, more may leave the model's range
 _LONGEST_INTERVAL = 32  # steps; a probe evaluates f thrice, a longer wait notices a change later
+_RAMP = 3  # of an interval over the one before: a new input's effect takes some steps to build up
 # Steps that the term keeps its direction. More is safer for what the data hardly see, but widens
 # all sigmas; at 16, fast modes with springs known to 10% feed the noise back on itself.
 _PERSISTENCE = 10
 # Unless the term is suspicious, a probe may stand for this share of the steps so far, up to half
 # its persistence. Early errors are the largest, and the least alike from step to step.
-_SHARE = 0.01
+_SHARE = 0.04
 _TOLERATED = 0.02  # sigmas that it may add up to between probes: 0.04% of the variance
 _NEGLIGIBLE = 3e-3  # sigmas; less is under 1e-5 of the variance, not worth a column of the factor
 _FORGETTING = 3  # noise from half the age counts an eighth
@@ -144,7 +145,7 @@ class SecondOrderTerms:
         e / (1 - r), and N is (1 + r) / (1 - r). One probe stands for m steps, so it adds m N e^2.
         """
         size = relative_size(effect, sigmas)
-        longest = min(2 * self._interval, _LONGEST_INTERVAL)
+        longest = min(_RAMP * self._interval, _LONGEST_INTERVAL)
         routine = min(_SHARE * self._age, _PERSISTENCE / 2, SUSPICIOUS / (size + TINY))
         self._interval = self._wait = int(min(max(_TOLERATED / (size + TINY), routine, 1), longest))
         weight = 0.0

@@ -84,7 +84,7 @@ class _ModelWriter:
         self.layout = layout
         self.tables = Tables(layout)
         self.kernels = self.tables.kernels
-        self.most_nodes = self.weight_count = 0
+        self.most_places = self.weight_count = 0
 
     def model(self, token: str, tolerance: float) -> str:
         layout, system = self.layout, self.layout.system
@@ -125,7 +125,7 @@ class _ModelWriter:
             "longest_output": max(2 * largest_loop, self.tables.longest_output),
             "reads_time": int(self.kernels.reads_time),
             "has_switches": int(_has_switches(system)),
-            "most_nodes": self.most_nodes,
+            "most_places": self.most_places,
             "weight_count": self.weight_count,
             "spill_size": self.kernels.spill_size,
         }
@@ -190,12 +190,11 @@ class _ModelWriter:
 
     def _tape(self, name: str, expressions: ca.SX, columns: Mapping[int, int]) -> str:
         tape = record(expressions, columns)
-        self.most_nodes = max(self.most_nodes, tape.node_count)
+        self.most_places = max(self.most_places, tape.place_count)
         fields = [
-            *(len(tape.rows), len(tape.columns), tape.node_count, self.weight_count),
+            *(len(tape.rows), len(tape.leaves), len(tape.edges), self.weight_count),
             self.tables.add("int", f"{name}_rows", tape.rows),
-            self.tables.add("int", f"{name}_columns", tape.columns),
-            self.tables.add("int", f"{name}_first_edges", tape.first_edges),
+            self.tables.add("Leaf", f"{name}_leaves", map(braced, tape.leaves)),
             self.tables.add("Edge", f"{name}_edges", map(braced, tape.edges)),
             self.kernels.add(
                 f"{name}_weights", dict(enumerate(tape.weights)), is_rare=name not in HOT_TAPES

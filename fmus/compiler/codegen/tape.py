@@ -15,17 +15,17 @@ from fmus.compiler.symbolic.graph import fold
 from fmus.compiler.symbolic.terms import ADD, MULTIPLY
 
 Weight = Any  # a float, or an SX that is not constant
+READS_NONE, READS_MIXED = -1, -2  # as in runtime/model.h
 
 
 @dataclass
 class Tape:
-    """Its first nodes are the leaves. runtime/model.h describes the rest."""
+    """runtime/model.h describes it."""
 
-    columns: list[int]
     rows: list[int]
-    node_count: int
-    first_edges: list[int] = field(default_factory=lambda: [0])
-    edges: list[tuple[int, int]] = field(default_factory=list)
+    place_count: int
+    leaves: list[tuple[int, int]] = field(default_factory=list)
+    edges: list[tuple[int, int, int]] = field(default_factory=list)
     weights: list[ca.SX] = field(default_factory=list)
 
 
@@ -61,23 +61,44 @@ def record(expressions: ca.SX, columns: Mapping[int, int]) -> Tape:
         row.uses += 1
     for node in nodes:
         _bypass_operands(node)
-    needed = set(rows)
+    return _reverse_sweep(nodes, rows)
+
+
+def _reverse_sweep(nodes: list[_Node], rows: list[_Node]) -> Tape:
+    """List the edges from the rows back to the leaves.
+
+    A node has a place for its adjoints only from when it is reached until it has handed them on.
+    So few are in use at once, and those stay in the cache.
+    """
+    reads = [READS_MIXED if row.slopes else row.column for row in rows]
+    tape = Tape([READS_NONE if one is None else one for one in reads], 1 + len(rows))
+    spare: list[int] = []
+    places: dict[_Node, int] = {}
+    weights: dict[object, int] = {}
+
+    def reach(source: int, node: _Node, slope: Weight) -> None:
+        key = repr(slope) if _is_number(slope) else slope.element_hash()
+        if key not in weights:
+            weights[key] = len(tape.weights)
+            tape.weights.append(ca.SX(slope))
+        if is_new := node not in places:
+            places[node] = spare.pop() if spare else tape.place_count
+            tape.place_count = max(tape.place_count, places[node] + 1)
+        tape.edges.append((source, -places[node] if is_new else places[node], weights[key]))
+
+    for source, row in enumerate(rows, 1):
+        if row.is_active and row in places:
+            reach(source, row, 1.0)
+        elif row.is_active:
+            places[row] = source
     for node in reversed(nodes):
-        needed.update(node.slopes if node in needed else ())
-    kept = [node for node in nodes if node in needed and node.is_active]
-    kept.sort(key=lambda node: node.column is None)
-    numbers = {node: number for number, node in enumerate(kept)}
-    leaves = [node.column for node in kept if node.column is not None]
-    tape = Tape(leaves, [numbers.get(row, -1) for row in rows], len(kept))
-    places: dict[object, int] = {}
-    for node in kept:
-        for operand, slope in node.slopes.items():
-            key = repr(slope) if isinstance(slope, float) else slope.element_hash()
-            if key not in places:
-                places[key] = len(tape.weights)
-                tape.weights.append(ca.SX(slope))
-            tape.edges.append((numbers[operand], places[key]))
-        tape.first_edges.append(len(tape.edges))
+        if node.column is None and node in places:
+            for operand, slope in node.slopes.items():
+                reach(places[node], operand, slope)
+            spare.append(places.pop(node))
+    tape.leaves = [
+        (place, node.column) for node, place in places.items() if node.column is not None
+    ]
     return tape
 
 

@@ -17,6 +17,13 @@
 #define FUSED
 #endif
 
+/* Left to find the vectors by themselves, compilers choose the wrong loop. */
+#ifdef __GNUC__
+typedef double Pack __attribute__((vector_size(32), aligned(8), may_alias));
+#else
+typedef double Pack;
+#endif
+
 enum { VECTOR = 8 }; /* doubles in a cache line */
 static inline size_t padded(size_t count) { return (count + VECTOR - 1) / VECTOR * VECTOR; }
 static inline double *aligned(double *at) { return at + -(uintptr_t)at / sizeof *at % VECTOR; }

@@ -117,10 +117,8 @@ static void compute(Instance *self, Batch *batch) {
 /* A derivative such as der(angle) = rate needs no sweep. */
 static int fill_if_plain(Instance *self, int slot) {
     if (slot < model.first_derivative || slot >= model.first_output) return 0;
-    const Tape *tape = model.derivative_tape;
-    int node = tape->rows[slot - model.first_derivative];
-    if (node < 0 || node >= tape->leaf_count) return node < 0;
-    int column = tape->columns[node];
+    int column = model.derivative_tape->rows[slot - model.first_derivative];
+    if (column < 0) return column == READS_NONE;
     if (column >= FIRST_ROW && column < model.first_derivative) return 0;
     row_of(self, slot)[column] = 1;
     return 1;

@@ -7,12 +7,6 @@ WIDE void add_scaled(double *restrict to, double factor, const double *restrict 
     for (int i = 0; i < n; i++) to[i] += factor * from[i];
 }
 
-/* Left to find the vectors by themselves, compilers choose the wrong loop. */
-#ifdef __GNUC__
-typedef double Pack __attribute__((vector_size(32), aligned(8), may_alias));
-#else
-typedef double Pack;
-#endif
 enum { TILE = 4, PANEL = 64 }; /* the rows that stay in registers, and those that share b's columns */
 
 /* Rows of a product that wait to be computed. The last one may be repeated, to fill a tile. */

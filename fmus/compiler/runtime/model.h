@@ -27,18 +27,26 @@ typedef struct {
     const char *description;
 } Loop;
 
-/* One operand of one operation, and the place of the partial derivative by it. */
+/* Adjoints are kept in places: 0 holds zeros, and the next ones start with each row's seed.
+ * An edge adds those of an operation, times a partial derivative, to those of its operand. */
 typedef struct {
-    int operand, weight;
+    int from, to; /* `to` is negated where it is first written */
+    int weight;   /* the partial derivative's place among the tape's */
 } Edge;
 
-/* Some expressions as a graph, whose first nodes are the variables to differentiate by. */
+/* A variable to differentiate by. */
 typedef struct {
-    int row_count, leaf_count, node_count;
-    int first_weight;   /* its place among all of the model's */
-    const int *rows;    /* the node of each expression, or -1 if it reads no leaf */
-    const int *columns; /* of each leaf */
-    const int *first_edges; /* of each node, and then their count */
+    int place, column;
+} Leaf;
+
+enum { READS_NONE = -1, READS_MIXED = -2 };
+
+/* Some expressions as a graph, in the order of a reverse sweep. */
+typedef struct {
+    int row_count, leaf_count, edge_count;
+    int first_weight; /* its place among all of the model's */
+    const int *rows;  /* the column of the leaf that each expression is, or one of READS_... */
+    const Leaf *leaves;
     const Edge *edges;
     Kernel weights;
 } Tape;
@@ -119,7 +127,7 @@ typedef struct {
     int parameter_count, solved_count; /* the last of the parameters have fixed=false */
     int stored_columns;         /* the stored slots up to the last real discrete variable */
     int first_solved_slope;     /* slot of the derivatives of these by all parameters */
-    int spill_size, longest_output, largest_loop, most_nodes, weight_count;
+    int spill_size, longest_output, largest_loop, most_places, weight_count;
     const double *starts;
     int variable_count;
     const Variable *variables;  /* indexed by value reference */
