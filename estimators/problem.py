@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -193,5 +194,11 @@ class Problem:
         """Return the instrument and the error that a parameter stands for, if it does."""
         if parameter.scales or parameter.multiplies:
             return None
-        found = ((one, one.error(parameter.name)) for one in self.instruments)
-        return next(((one, entry) for one, entry in found if entry is not None), None)
+        if (name := parameter.name) not in self._errors:
+            found = ((one, entry) for one in self.instruments if (entry := one.error(name)))
+            self._errors[name] = next(found, None)
+        return self._errors[name]
+
+    @cached_property
+    def _errors(self) -> dict[str, tuple[Sensor | Actuator, ErrorEntry] | None]:
+        return {}

@@ -72,6 +72,7 @@ class AnchoredFilter(KalmanFilter):
         self._constant = rows = np.array(self.constants, int)
         self._run = as_run(rows)
         self._is_logarithmic = np.isin(rows, error_state.logarithmic)
+        self._limits_logs = self._feasible.restricts(error_state.logarithmic.tolist())
         guess = self._prior()[0]
         parameters = guess[:count].copy()
         parameters[rows] = self.anchor.values[rows]
@@ -154,7 +155,8 @@ class AnchoredFilter(KalmanFilter):
 
     def _parameters(self) -> Array:
         rows = self._system.parameters
-        return self._of_parameters.retract(self._point[rows], self._error.matrix[rows, 0])
+        point, offset = self._point[rows], self._error.matrix[rows, 0]
+        return self._of_parameters.retract(point, offset) if self._limits_logs else point + offset
 
     def _compare(self, measurements: Array, prediction: Prediction) -> Innovation:
         innovation = super()._compare(measurements, prediction)
@@ -183,13 +185,12 @@ class AnchoredFilter(KalmanFilter):
         matrix[:, 0] = offset
         return whole - offset
 
-    def _report(
-        self, point: Array, errors: Array, outputs: Array, clones: Array, *rest: Any
-    ) -> Estimate:
-        estimate, errors = self._error_state.retract(point, errors[:, 0]), errors.copy()
+    def _report(self, point: Array, outputs: Array, errors: Array, *rest: Any) -> Estimate:
+        offset, size = errors[:, 0], len(point)
+        estimate = self._error_state.retract(point, offset[:size])
         self._error_state.reset(point, estimate, errors)
         self._feasible.clip(estimate[self._system.parameters])
-        return super()._report(estimate, errors, outputs + clones[:, 0], clones, *rest)
+        return super()._report(estimate, outputs + offset[size:], errors, *rest)
 
 
 def _slack(spread: Array) -> Array:

@@ -1,7 +1,7 @@
 """Keeps parameters inside their bounds, and inertia tensors physically possible."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -73,10 +73,13 @@ class FeasibleSet:
             margin = min(_MARGIN * guess[:3].sum(), _thinnest_moment(guess)[0] / 2)
             self._inertias.append((selection, known, margin))
 
-    @property
-    def is_everything(self) -> bool:
-        """Whether all parameters are free."""
-        return not (self._limits or self._inertias)
+    def restricts(self, places: Iterable[int]) -> bool:
+        """Tell whether the set depends on any of these parameters."""
+        limited = {index for index, _, _ in self._limits}
+        return any(
+            place in limited or any(selection[:, place].any() for selection, _, _ in self._inertias)
+            for place in places
+        )
 
     def constrained(self, parameters: Array, correction: Array, error: CovarianceFactor) -> Array:
         """Return a filter's correction kept inside the set, and widen its error by the change."""

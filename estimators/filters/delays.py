@@ -121,10 +121,11 @@ class DelayedPropagator:
                 rows.append(clones[-1, sensor.clones])
                 continue
             first, value, rate, weights = self._sample(time - delay, sensor.span)
-            own = clones[first : first + len(weights), sensor.clones]
-            row = weights.dot(own.reshape(len(weights), -1)).reshape(own.shape[1:])
+            row = clones[first, sensor.clones]
+            if weights is not _WHOLE:
+                row = np.tensordot(weights, clones[first : first + len(weights), sensor.clones], 1)
             for place in sensor.calibration.places("delay"):
-                row -= rate[sensor.clones, None] * error.columns[place]
+                row = row - rate[sensor.clones, None] * error.matrix[place]
             values.append(value[sensor.clones])
             rows.append(row)
         prediction = Prediction(np.concatenate(values), np.concatenate(rows), *now[2:])

@@ -88,7 +88,7 @@ class KalmanFilter:
         self._estimated = tuple(
             p.name for p, is_held in zip(problem.parameters, held, strict=True) if not is_held
         )
-        self._is_constrained = bool(self._estimated) and not self._feasible.is_everything
+        self._is_constrained = bool(self._estimated) and self._feasible.restricts(range(len(held)))
         self.constants = [
             place
             for place, (one, is_held) in enumerate(zip(problem.parameters, held, strict=True))
@@ -233,9 +233,8 @@ class KalmanFilter:
             outputs = prediction.value.take(extra)
             if correction is not None:
                 outputs += correction[size + kept :]
-            estimate = self._report(
-                self._point, error.columns, outputs, clones, record, schmidt_noise
-            )
+            errors = np.concatenate((error.columns, clones))
+            estimate = self._report(self._point, outputs, errors, record, schmidt_noise)
         if schmidt_noise is not None:
             noise = np.zeros((size, schmidt_noise.shape[1]))
             noise[self._considered] = schmidt_noise
@@ -302,7 +301,7 @@ class KalmanFilter:
         return columns[:, self._error.passive :] if self._error.passive else columns
 
     def _parameters(self) -> Array:
-        """Return the best parameters, which for an extended filter are its linearisation's."""
+        """Return the best values of those parameters that have limits, among the others."""
         return self._point[self._system.parameters]
 
     def _moving(self, errors: Array) -> Array:
@@ -312,13 +311,13 @@ class KalmanFilter:
     def _report(
         self,
         point: Array,
-        errors: Array,
         outputs: Array,
-        clones: Array,
+        errors: Array,
         record: InnovationRecord,
         schmidt_noise: Array | None,
     ) -> Estimate:
-        whole = factor = self._reported(np.concatenate((errors, clones)))
+        """Record an estimate. `errors` is a copy of the point's rows and the outputs'."""
+        whole = factor = self._reported(errors)
         if schmidt_noise is not None:
             given_back = np.zeros((len(factor), schmidt_noise.shape[1]))
             given_back[self._considered] = schmidt_noise

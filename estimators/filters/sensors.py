@@ -58,7 +58,7 @@ class _Sensor:
         cells = [
             (*at, self._rows[place]) for place, (kind, at) in self._unknowns if kind == "matrix"
         ]
-        self._cells = np.array(cells, int).reshape(-1, 3).T
+        self._cells = tuple(np.array(cells, int).reshape(-1, 3).T.copy())
         self._others = [pair for pair in self._unknowns if pair[1].kind != "matrix"]
         self._mounting = IDENTITY if sensor.mounting is None else np.array(sensor.mounting)
         self.is_plain = not self._unknowns and all(
@@ -87,7 +87,7 @@ class _Sensor:
         else:
             jacobian[..., self.outputs] = gain
         rows, sources, columns = self._cells
-        jacobian[..., rows, columns] = scale[rows] * signal.take(sources, axis=-1)
+        jacobian[..., rows, columns] = scale.take(rows) * signal.take(sources, axis=-1)
         by_turn = None
         for place, (kind, position) in self._others:
             column, row = self._rows[place], position[0]
