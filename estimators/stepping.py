@@ -65,7 +65,8 @@ def as_measurements(values: ArrayLike, names: Sequence[str], time: float) -> Arr
     measurements = _as_vector(values, names, "measurements")
     if not any(map(_HUGE.__lt__, map(abs, measurements.tolist()))):
         return measurements
-    for place in np.flatnonzero(np.isinf(measurements)).tolist():
+    if np.isinf(measurements).any():
+        place = int(np.argmax(np.isinf(measurements)))
         raise PostcaptureError(
             f"The measurement of '{names[place]}' is {measurements[place]} at t = {time:g} s."
             " Use NaN if it is missing."

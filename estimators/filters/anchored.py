@@ -57,6 +57,7 @@ class AnchoredFilter(KalmanFilter):
 
     The estimate is that point plus an offset, which is the factor's one passive column. The prior
     is the problem's: the anchor only says where to linearise, and counts as no information.
+    Corrections gather in the offset, and the point follows only once it lags by enough.
     """
 
     def __init__(
@@ -168,7 +169,7 @@ class AnchoredFilter(KalmanFilter):
     def _witness(self, used: Innovation, root: Array, whitened: Array, unused: Mask) -> None:
         if whitened.size:
             shift = blas.dtrsv(root, whitened, lower=1, trans=1).dot(used.sensitivity)
-            self._lag += shift.dot(shift)
+            self._lag += shift.dot(shift)  # the correction's squared length, in sigmas
 
     def _followed(self, correction: Array) -> Array | None:
         matrix, rows = self._error.matrix, self._run

@@ -114,15 +114,14 @@ class SecondOrderTerms:
         self, time: float, point: Array, inputs: Array, error: Array, probe: float = _PROBE
     ) -> Array:
         """Return the second-order term of dx/dt for an error, from a fraction of that error."""
-        derivatives = self._system.model.derivatives
-        return self._differences(derivatives, time, point, inputs, [error], probe)[1][:, 0]
+        return self.along(time, point, inputs, [error], probe)[1][:, 0]
 
     def along(
-        self, time: float, point: Array, inputs: Array, errors: list[Array]
+        self, time: float, point: Array, inputs: Array, errors: list[Array], probe: float = _PROBE
     ) -> tuple[Array, Array, Array]:
         """Return the first- and second-order terms of dx/dt for some errors, and dx/dt itself."""
         derivatives = self._system.model.derivatives
-        return self._differences(derivatives, time, point, inputs, errors, _PROBE)
+        return self._differences(derivatives, time, point, inputs, errors, probe)
 
     def of_outputs(self, time: float, point: Array, inputs: Array, errors: Array) -> Array:
         """Return a factor of the noise that the outputs' second-order terms amount to."""

@@ -72,7 +72,7 @@ class System:
         self.columns = np.r_[self.states, self.parameters]
         # The same for the model's own columns, where a parameter is a multiple of its source.
         sources = [place for place, own in enumerate(ratios) for _ in own]
-        self._sources = np.r_[self.states, np.array(sources, int)]
+        self._sources: Places = np.r_[self.states, np.array(sources, int)]
         self._ratios = self._to_model.sum(axis=1, keepdims=True)
         # Of its class, because a wrapper that only passes the name on would be bypassed.
         offer = getattr(type(model), "propagation", None)
@@ -183,7 +183,7 @@ class System:
         return self._moved(duration, end.states), end
 
     def _seeds(self, errors: Array) -> Array:
-        seeds = errors.take(self._sources, axis=0)
+        seeds: Array = errors.take(self._sources, axis=0)
         if self._are_own:
             return seeds
         seeds[len(self._start) :] *= self._ratios

@@ -16,12 +16,12 @@ JOINT = Design(name="joint-ekf", parameters="joint", multiplicative=False)
 
 
 @pytest.mark.parametrize("released_at", [20, None])
-@pytest.mark.parametrize("process_noise", [{}, {"x": 0.05}])
-def test_on_a_linear_model_the_anchor_changes_nothing(process_noise, released_at):
-    times = np.arange(40) * 0.25
+@pytest.mark.parametrize(("process_noise", "delay"), [({}, 0), ({}, 0.3), ({"x": 0.05}, 0)])
+def test_on_a_linear_model_the_anchor_changes_nothing(process_noise, delay, released_at):
+    times = np.arange(100) * 0.25
     inputs = np.sin(times)[:, None]
     problem = Problem(
-        sensors=[Sensor(name="y", outputs=["y[1]", "y[2]"], sigma=0.05)],
+        sensors=[Sensor(name="y", outputs=["y[1]", "y[2]"], sigma=0.05, delay=delay)],
         parameters=[Parameter(name=name, value=0.0, sigma=1.0) for name in "ab"],
         state_sigmas={"x": 0.3},
         process_noise=process_noise,
@@ -38,6 +38,19 @@ def test_on_a_linear_model_the_anchor_changes_nothing(process_noise, released_at
     # The transitions are good to 1e-9 a step.
     assert history.values == pytest.approx(plain.values, abs=1e-7)
     assert history.sigmas == pytest.approx(plain.sigmas, rel=1e-7)
+
+
+def test_a_settled_filter_moves_its_point_in_few_rows():
+    """Two constants fixed by n rows move by 2 / n squared sigmas a row, and the limit is 0.15."""
+    times = np.arange(400) * 0.25
+    inputs = np.sign(np.sin(0.7 * times))[:, None]
+    log = measure(VALLEY, simulate(Lag(), times, inputs, [1.05, 0.9]), 0)
+    anchor = Anchor(np.array([1.05, 0.9]), 0.05 * np.eye(2), len(times))
+    anchored, seen = AnchoredFilter(JOINT, Lag(), VALLEY, record=False, anchor=anchor), []
+    for row in zip(times, inputs, log, strict=True):
+        anchored.step(*row)
+        seen.append(tuple(anchored._point[:2]))
+    assert 2 <= len(set(seen[100:])) <= 40  # about 2 ln(4) / 0.15 = 18
 
 
 def test_catching_up_in_silence_ends_where_stepping_does():
@@ -134,6 +147,18 @@ def test_an_anchor_is_renewed_only_if_a_constant_that_is_excited_late_lies_far_f
     assert (history.anchor_rows > 570) == (late != 1)
     assert history.anchor_rows > 0
     assert abs(history.value("c")[-1] - late) < 3.3 * history.sigma("c")[-1]
+
+
+@pytest.mark.parametrize(("move", "is_stale"), [(0.05, False), (0.1, True)])
+def test_an_anchor_is_stale_by_the_square_of_the_move_and_not_by_its_sigmas(move, is_stale):
+    """The sigma is 0.01, so both moves are ruled out. Their squares are 0.25 and 1 sigma."""
+    problem = Problem(
+        sensors=[Sensor(name="hint", outputs=["hint"], sigma=0.01)], parameters=VALLEY.parameters
+    )
+    anchor = Anchor(np.array([1 + move, 1.0]), 0.1 * np.eye(2), 1)
+    anchored = AnchoredFilter(JOINT, Lag(), problem, record=False, anchor=anchor)
+    anchored.step(0.0, [0.0], [1.0])
+    assert anchored.is_stale() == is_stale
 
 
 @pytest.mark.parametrize("rows", [65, 75])

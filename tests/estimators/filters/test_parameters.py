@@ -7,6 +7,7 @@ from estimators import Parameter, Problem, Sensor, diagnose
 from estimators.diagnostics.bound import cramer_rao_bound
 from estimators.filters.constraints import FeasibleSet, is_physical_inertia
 from tests.estimators.models import (
+    Linear,
     RigidBody,
     Spring,
     VanDerPol,
@@ -56,6 +57,28 @@ def test_a_truth_outside_the_bounds_is_reported_and_never_followed(name, lower, 
     assert not summary["consistent"]
     assert summary["parameters"]["mass"]["status"] == "at_bound"
     assert f"{side} bound" in summary["warnings"][0]
+
+
+@pytest.mark.parametrize("name", ["dual-ekf", "dual-mekf"])
+def test_a_dual_update_is_a_state_filter_and_then_a_filter_of_the_sigmoids_state(name):
+    """One sample of y = C x + D p, by the two filters' own equations."""
+    model, lower, width, variance, residual = Linear(1), -1.0, 2.0, 0.3**2, 0.4
+    problem = Problem(
+        sensors=[Sensor(name="y", outputs=["y[2]"], sigma=0.05)],
+        parameters=[Parameter(name="a", value=0.0, sigma=1.0, lower=lower, upper=lower + width)],
+        state_sigmas={"x": variance**0.5},
+    )
+    by_state, by_parameter, start = model.C[1], model.D[1, 0], model.initial_state()
+    sample = by_state @ start + residual
+    state_innovation = variance * by_state @ by_state + 0.05**2
+    step = by_parameter * residual / (by_parameter**2 + state_innovation)
+    parameter = lower + width / (1 + np.exp(-step / (width / 4)))
+    gain = variance * by_state / state_innovation
+    states = start + gain * (residual - by_parameter * parameter)
+    assert 0 < parameter < 0.99 * step
+    history = run(name, model, problem, [0.0], np.zeros((1, 1)), np.array([[sample]]))
+    assert history.value("a")[0] == pytest.approx(parameter, abs=1e-10)
+    assert history.values[0, : len(start)] == pytest.approx(states, abs=1e-10)
 
 
 @pytest.mark.parametrize("guess", [1.6001, 2.3999])

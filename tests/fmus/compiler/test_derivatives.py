@@ -145,3 +145,15 @@ def test_a_model_with_many_rows_has_the_closed_form(tmp_path):
         by_complex_steps = [rates(centre + 1e-30j * unit).imag / 1e-30 for unit in np.eye(300)]
         found = instance.jacobian([*instance.fmu.derivatives, "mixed"], ["x", "k"])()
     assert_allclose(found, np.transpose(by_complex_steps), atol=1e-12)
+
+
+def test_sine_and_cosine_are_right_to_rounding_on_both_sides_of_their_series(tmp_path):
+    text = "model M input Real u; output Real s = sin(u); output Real c = cos(u); end M;"
+    with Instance(export_text(tmp_path, text), "model_exchange") as instance:
+        instance.initialize()
+        for angle in [0.0, 1e-200, *np.linspace(-0.3, 0.3, 121), 0.1 - 1e-12, 40.0]:
+            instance.set(["u"], [angle])
+            sine, cosine = np.sin(angle), np.cos(angle)
+            assert_allclose(instance.get(["s", "c"]), [sine, cosine], rtol=4.5e-16)
+            slopes = plain_jacobian(instance, ["s", "c"], ["u"])[:, 0]
+            assert_allclose(slopes, [cosine, -sine], rtol=4.5e-16)
