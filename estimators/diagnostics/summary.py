@@ -97,6 +97,8 @@ def _warnings(
             f"{history.estimator} is inconsistent, so do not trust its values or sigmas:"
             f" {'; '.join(objections)}. Check the model, the priors and the sensors' noise, or"
             " declare what is uncertain as parameters or process noise."
+            + " Its parameters may also be at a false optimum."
+            * bool(history.anchor_rows)
         )
     if not limits:
         warnings += [

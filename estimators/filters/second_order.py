@@ -15,6 +15,7 @@ from scipy.linalg import blas, lapack
 from estimators.filters.constraints import FeasibleSet
 from estimators.filters.error_state import ErrorState
 from estimators.filters.system import System
+from estimators.filters.uncertainty import DivergenceError
 from estimators.model import TINY, Array
 from postcapture.errors import PostcaptureError
 
@@ -143,7 +144,8 @@ class SecondOrderTerms:
         N e^2 a step. Where the `transition` leaves only r of it each step, it adds up to
         e / (1 - r), and N is (1 + r) / (1 - r). One probe stands for m steps, so it adds m N e^2.
         """
-        size = relative_size(effect, sigmas)
+        if math.isnan(size := relative_size(effect, sigmas)):
+            raise DivergenceError("the covariance is no longer finite")
         longest = min(_RAMP * self._interval, _LONGEST_INTERVAL)
         routine = min(_SHARE * self._age, _PERSISTENCE / 2, SUSPICIOUS / (size + TINY))
         self._interval = self._wait = int(min(max(_TOLERATED / (size + TINY), routine, 1), longest))

@@ -13,6 +13,7 @@ from fmus.compiler.symbolic.sorting import Block, Tearing
 SINGULAR_PIVOT = 1e-13
 ACCURACY = 1e-8
 PIVOT_THRESHOLDS = (1e-3, 1e-2, 1e-1)  # a lax one gives less code, a strict one more digits
+CHEAP_NODES = 4000  # choice: about two microseconds, of which strict pivots add a third
 MAX_CLOSED_FORM_NODES = 400_000
 
 
@@ -63,7 +64,11 @@ class LinearSystem:
         position = {unknown: index for index, unknown in enumerate(block.unknowns)}
         wanted = [position[unknown] for unknown in tearing.torn]
         attempts = (self._verified(wanted, threshold) for threshold in PIVOT_THRESHOLDS)
-        return next(filter(None, attempts), None) if self.regular else None
+        found = next(filter(None, attempts), None) if self.regular else None
+        if found is None or ca.n_nodes(ca.vertcat(*found.solution)) > CHEAP_NODES:
+            return found
+        # Between the samples a lax pivot can lose half the digits, as on an arm that swings widely.
+        return self._verified(wanted, PIVOT_THRESHOLDS[-1]) or found
 
     def _verified(self, wanted: list[int], threshold: float) -> Elimination | None:
         samples = self.samples[:, self.regular]
