@@ -75,12 +75,8 @@ def test_divergence_is_an_error_and_the_history_survives(name):
     assert np.isfinite(history.values).all() and np.isfinite(history.parameter_covariance).all()
 
 
-@pytest.mark.parametrize("rows", range(2, 16))
-def test_a_jacobian_that_overflows_in_any_step_is_a_divergence(rows):
-    model = Spring()
-    estimator = create_estimator("joint-ekf", model, spring_problem())
-    for time in range(rows):
-        estimator.step(time / 10, [1 + (time == rows - 1)], [0])
-    model.state_jacobian = lambda: np.full((2, 3), np.nan)
-    with pytest.raises(PostcaptureError, match="diverged"):
-        estimator.step(rows / 10, [1], [0])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_second_order_term_that_overflows_is_a_divergence():
+    terms = create_estimator("joint-ekf", Spring(), spring_problem())._second_order
+    with pytest.raises(PostcaptureError, match="no longer finite"):
+        terms.weight(np.full(2, np.inf), np.full(2, np.inf), np.eye(2))
