@@ -93,12 +93,11 @@ def _warnings(
         for name, limit in limits.items()
     ]
     if objections:
+        other_optimum = " The filter may also be at a false optimum." if history.anchor_rows else ""
         warnings.append(
             f"{history.estimator} is inconsistent, so do not trust its values or sigmas:"
             f" {'; '.join(objections)}. Check the model, the priors and the sensors' noise, or"
-            " declare what is uncertain as parameters or process noise."
-            + " Its parameters may also be at a false optimum."
-            * bool(history.anchor_rows)
+            f" declare what is uncertain as parameters or process noise.{other_optimum}"
         )
     if not limits:
         warnings += [
