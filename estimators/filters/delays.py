@@ -24,6 +24,21 @@ from estimators.model import Array, Places, as_run
 
 _REACH = 5.0  # sigmas by which an estimated delay may grow at one update: once in 3 million
 _WHOLE = np.ones(1)
+_KNOWN_GAPS = 10  # choice: a sensor that loses half its samples hides its rate once in 1000 runs
+
+
+class _Cadence:
+    """When a sensor's next sample can come. One that comes sooner still is interpolated."""
+
+    def __init__(self) -> None:
+        self._last, self._shortest, self._gaps = -math.inf, math.inf, -1
+
+    def add_sample(self, time: float) -> None:
+        self._shortest = min(self._shortest, time - self._last)
+        self._last, self._gaps = time, self._gaps + 1
+
+    def may_sample_by(self, time: float) -> bool:
+        return self._gaps < _KNOWN_GAPS or time > self._last + self._shortest - SAME_TIME
 
 
 class _LateSensor(NamedTuple):
@@ -31,6 +46,7 @@ class _LateSensor(NamedTuple):
     span: float  # the time over which it integrates
     clones: slice | Places  # its outputs among those that are cloned
     entries: slice  # its part of a measurement vector
+    cadence: _Cadence
 
 
 class DelayedPropagator:
@@ -50,6 +66,7 @@ class DelayedPropagator:
                 sensor.integration_time,
                 as_run(np.searchsorted(outputs, system.late[sensor.name])),
                 slice(end - len(sensor.outputs), end),
+                _Cadence(),
             )
             for sensor, end in zip(problem.sensors, ends, strict=True)
             if sensor.name in system.late
@@ -250,8 +267,12 @@ class DelayedPropagator:
         duration, instants = end - time, list(switches)
         for sensor, delay, is_silent in zip(self._sensors, self._delays, self._silent, strict=True):
             delay = max(delay, 0.0)
-            if not is_silent or delay + sensor.span > duration:
-                instants += end - delay % duration, end - (delay + sensor.span) % duration
+            reach = delay + sensor.span
+            if not is_silent:
+                sensor.cadence.add_sample(end)
+            is_for_later = reach > duration and sensor.cadence.may_sample_by(end + reach)
+            if is_for_later or (not is_silent and delay < duration):
+                instants += end - delay % duration, end - reach % duration
         cuts, longest = [time], self._longest_cut(time, duration, point)
         for instant in (*sorted(instants), math.inf):
             stop = end if instant > end - SAME_TIME else instant

@@ -231,3 +231,33 @@ def test_a_filter_without_a_model_refuses_sensors_that_it_would_misread():
     problem = body_problem(BODY_TRUTH, Attitude(states=Q, rate=W, sigma=0.05))
     with pytest.raises(PostcaptureError, match="'gyro' is not"):
         create_estimator("gyro-mekf", None, problem)
+
+
+@pytest.mark.parametrize("delay", [0.13, 0.27])
+def test_a_slow_late_sensor_cuts_few_steps_and_loses_nothing(delay):
+    class Counted(Linear):
+        steps = 0
+
+        def step(self, duration):
+            self.steps += 1
+            return super().step(duration)
+
+    times = np.arange(200) * 0.1
+    inputs, taken = np.sin(times)[:, None], times[5::5] - delay
+    log = np.full((len(times), 1), np.nan)
+    log[5::5, 0] = samples = np.random.default_rng(0).normal(size=len(taken))
+    sensor = Sensor(name="y", outputs=["y[1]"], sigma=1.0)
+    problem = Problem(sensors=[sensor], state_sigmas={"x": 1.0}, process_noise={"x": 0.3})
+    model = Counted(0)
+    late = replace(problem, sensors=[replace(sensor, delay=delay)])
+    found = run("ekf", model, late, times, inputs, log)
+    # The same samples on time, in rows of their own.
+    merged = np.union1d(times, taken)
+    prompt = np.full((len(merged), 1), np.nan)
+    prompt[np.searchsorted(merged, taken), 0] = samples
+    held = inputs[np.searchsorted(times, merged, "right") - 1]
+    expected = run("ekf", Linear(0), problem, merged, held, prompt)
+    assert found.values[-1] == pytest.approx(expected.values[-1], abs=1e-7)
+    assert found.sigmas[-1] == pytest.approx(expected.sigmas[-1], abs=1e-7)
+    # Every step is cut until 11 samples have come, and then one for each whole step of the delay.
+    assert model.steps <= 199 + 55 + 29 * int(delay / 0.1)
