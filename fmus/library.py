@@ -95,9 +95,8 @@ class Reading:
 
     def library(self, name: str, version: str, first: Sequence[Path]) -> Path | None:
         found = find_library(name, version, first)
-        if (
-            search := (name, version, list(map(str, first)), str(found or ""))
-        ) not in self.searches:
+        search = name, version, list(map(str, first)), str(found or "")
+        if search not in self.searches:
             self.searches.append(search)
         return found
 
