@@ -63,12 +63,14 @@ class LinearSystem:
         """The torn unknowns as expressions, if they prove accurate at the sample points."""
         position = {unknown: index for index, unknown in enumerate(block.unknowns)}
         wanted = [position[unknown] for unknown in tearing.torn]
-        attempts = (self._verified(wanted, threshold) for threshold in PIVOT_THRESHOLDS)
-        found = next(filter(None, attempts), None) if self.regular else None
-        if found is None or ca.n_nodes(ca.vertcat(*found.solution)) > CHEAP_NODES:
+        if not self.regular:
+            return None
+        *laxer, strictest = PIVOT_THRESHOLDS
+        found = next(filter(None, (self._verified(wanted, one) for one in laxer)), None)
+        if found is not None and ca.n_nodes(ca.vertcat(*found.solution)) > CHEAP_NODES:
             return found
         # Between the samples a lax pivot can lose half the digits, as on an arm that swings widely.
-        return self._verified(wanted, PIVOT_THRESHOLDS[-1]) or found
+        return self._verified(wanted, strictest) or found
 
     def _verified(self, wanted: list[int], threshold: float) -> Elimination | None:
         samples = self.samples[:, self.regular]
